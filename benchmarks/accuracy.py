@@ -11,7 +11,7 @@ from pandas import DataFrame
 from benchmarks.baselines import BASELINES, predict_by_site
 from benchmarks.surveys import PLACE, Split, Survey, held_out_blocks, load_surveys, survey_parser
 from benchmarks.tables import print_table
-from covermap.constants import Z_90
+from covermap.core.constants import Z_90
 
 Trial = Callable[[DataFrame, Generator], Iterator[Split]]
 

@@ -12,7 +12,7 @@ from sklearn.neighbors import KNeighborsRegressor
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 
 Predictor = Callable[[Floats], Floats]
 Baseline = Callable[[Floats, Floats], Predictor]

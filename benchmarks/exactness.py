@@ -7,18 +7,19 @@ import numpy as np
 from pykrige import OrdinaryKriging
 
 from benchmarks.tables import print_table
-from covermap.arrays import Floats
-from covermap.estimation.chain import build_chain
-from covermap.estimation.covariance import Covariance, locate
+from covermap.core.arrays import Floats
+from covermap.estimation.covariance import Covariance
 from covermap.estimation.hyperparameters import Hyperparameters
 from covermap.estimation.kriging import Kriging
-from covermap.estimation.likelihood import Block, regress
+from covermap.estimation.likelihood import WhitenedBlock, regress
 from covermap.estimation.observations import Observations
+from covermap.estimation.points import locate
+from covermap.estimation.vecchia import vecchia_blocks
 from tests.simulated import rms, scatter
 
 ALL_FIELDS = Hyperparameters.a_priori(4000, 1).covariance
 _ABSENT = dict.fromkeys(["long_db", "polar_db", "streak_db", "short_shared"], 0.0)
-ONE_FIELD = replace(ALL_FIELDS, short_db=6.0, short_range_m=400.0, **_ABSENT)
+ONE_FIELD = Covariance({**ALL_FIELDS.values, "short_db": 6.0, "short_range_m": 400.0, **_ABSENT})
 # So wide a prior leaves the mean to the readings, as ordinary kriging does.
 MEAN_VARIANCE = 1e7
 PLACES_M = scatter(1000, half_m=2500, seed=9)
@@ -40,14 +41,14 @@ def simulate(xy_m: Floats, covariance: Covariance) -> Observations:
 
 def by_engine(known: Observations, covariance: Covariance) -> Floats:
     """Like the two below, gives the level and a new reading's sigma at every place."""
-    blocks = [Block.whiten(link, known, covariance) for link in build_chain(known)]
+    blocks = [WhitenedBlock.whiten(link, known, covariance) for link in vecchia_blocks(known)]
     kriging = Kriging(known, covariance, regress(blocks, np.array([[MEAN_VARIANCE]]))[0])
     level_db, variance = kriging.predict(0, POINTS, np.ones((1, len(PLACES_M))))
     return np.array([level_db, np.sqrt(variance + covariance.noise(1.0))])
 
 
 def by_pykrige(known: Observations, covariance: Covariance) -> Floats:
-    variogram = [covariance.sill + covariance.noise(1.0), 3 * covariance.short_range_m]
+    variogram = [covariance.sill + covariance.noise(1.0), 3 * covariance.shortest.range_m]
     kriging = OrdinaryKriging(
         *known.points[:2], known.residual_db, "exponential", [*variogram, covariance.noise(1.0)]
     )

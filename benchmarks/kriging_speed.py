@@ -10,7 +10,7 @@ from pykrige import OrdinaryKriging
 
 from benchmarks.tables import print_table
 from covermap import CoverageModel
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from tests.simulated import places, rms, scatter, sites, survey, truth_dbm
 
 HALF_WIDTH_M, NOISE_DB, NEIGHBOURS = 2500, 3.0, 64

@@ -7,6 +7,7 @@ import shapely
 
 from benchmarks.tables import print_table
 from covermap import Prior
+from covermap.core.site import Site
 from covermap.environment.buildings import index_footprints
 from covermap.environment.frame import Frame
 from covermap.environment.indoor.plan import FloorPlan, Walls
@@ -14,7 +15,6 @@ from covermap.environment.obstacles import Obstacles
 from covermap.environment.paths import Paths
 from covermap.environment.scene import Scene
 from covermap.propagation.tracing.tree import tree_of
-from covermap.site import Site
 
 CELLS_ACROSS = 317
 

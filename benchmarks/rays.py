@@ -14,6 +14,8 @@ from benchmarks import indoor
 from benchmarks.surveys import PLACE, Split, Survey, load_surveys, survey_parser
 from benchmarks.tables import print_table
 from covermap import CoverageModel, Prior
+from covermap.core.errors import LimitError
+from covermap.core.site import Site
 from covermap.environment.buildings import index_footprints
 from covermap.environment.frame import Frame
 from covermap.environment.indoor import FloorPlan
@@ -21,8 +23,6 @@ from covermap.environment.indoor.plan import Walls
 from covermap.environment.obstacles import Obstacles
 from covermap.environment.paths import Paths
 from covermap.environment.scene import Scene
-from covermap.errors import LimitError
-from covermap.site import Site
 
 RAY_MODELS = ["dominant-path", "ray-tracing"]
 TRIALS = ("no readings", "15 readings", "unmeasured site")

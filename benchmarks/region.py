@@ -18,10 +18,11 @@ import shapely
 from benchmarks.scaling import peak_mib
 from benchmarks.tables import print_table
 from covermap import CoverageModel
-from covermap.coverage.grid import Grid, lay_out_grid
-from covermap.coverage.reach import Reach
+from covermap.coverage.culling import SiteCulling
+from covermap.coverage.grid import Grid
 from covermap.exports.report import write_report
 from covermap_workers.maps import write_map
+from tests.internals import grid_of
 from tests.simulated import places
 
 # All on one channel, so that each site is computed as far as it interferes.
@@ -38,7 +39,7 @@ def network(across: int, down: int, spacing_m: float) -> CoverageModel:
 def lay_out(model: CoverageModel, columns: int, rows: int, cell_m: float) -> Grid:
     west, north = -columns // 2, rows // 2
     area = shapely.box(*np.multiply([west, north - rows, west + columns, north], cell_m))
-    grid = lay_out_grid(model, radius_km=1, cell_m=cell_m)
+    grid = grid_of(model, radius_km=1, cell_m=cell_m)
     return replace(grid, area=area, west_cells=west, north_cells=north, shape=(rows, columns))
 
 
@@ -49,7 +50,7 @@ def measure(across: int, down: int, spacing_m: float, side: int, report: bool) -
     grid = lay_out(model, across * side, down * side, spacing_m / side)
     with TemporaryDirectory() as folder:
         geotiff, clock, cpu = Path(folder, "coverage.tif"), perf_counter(), process_time()
-        notes = write_map(model, grid, geotiff)
+        notes = write_map(model.fitted, grid, geotiff)
         row = {"map, s": perf_counter() - clock, "map, CPU s": process_time() - cpu}
         if report:
             cpu = process_time()
@@ -59,7 +60,7 @@ def measure(across: int, down: int, spacing_m: float, side: int, report: bool) -
             row["report, CPU s"] = process_time() - cpu
     row["peak MiB"] = peak_mib()
     x_m, y_m = np.meshgrid(grid.x_m[:: side // 10], grid.y_m[:: side // 10])
-    reach = Reach.at(model.estimator, x_m.ravel(), y_m.ravel())
+    reach = SiteCulling.at(model.fitted, x_m.ravel(), y_m.ravel())
     counted = float(reach.counts.sum(axis=0)[reach.block].mean())
     return {"sites": across * down, "cells": across * down * side**2, "sites a cell": counted} | row
 

@@ -13,17 +13,17 @@ from pandas import DataFrame
 from benchmarks.surveys import Survey, load_surveys, survey_parser
 from benchmarks.tables import print_table
 from covermap import CovermapWarning
-from covermap.sampling.belief import Belief
 from covermap.sampling.choose import choose_stops
-from covermap.sampling.reach import Reach, find_reach
-from covermap.sampling.request import Request
+from covermap.sampling.design_criterion import DesignCriterion
+from covermap.sampling.options import PlanOptions
+from covermap.sampling.reachable import Reachable, find_reachable
 from covermap.sampling.routes import choose_routes
 from covermap.sampling.travel import Travel
 
 FIRST_PLACES, CELLS_ACROSS = 15, 100
 
 
-def nearest_first(reach: Reach, picks: list[int], limit_m: float) -> list[int]:
+def nearest_first(reach: Reachable, picks: list[int], limit_m: float) -> list[int]:
     """Go to the nearest pick that still leaves the way home, until none does."""
     matrix_m = Travel(reach.network, reach.start_m, reach.xy_m[:, picks]).matrix_m(round_trip=True)
     left, here, visited = set(range(1, len(picks) + 1)), 0, []
@@ -60,15 +60,17 @@ def replay(survey: Survey, share: float, stops: int, seed: int) -> dict[str, flo
         "start": tuple(places.loc[first[0]]),
         "count": stops,
     }
-    reach = find_reach(model, Request(**options))
+    reach = find_reachable(model.fitted, PlanOptions(**options))
     limit_km = share * reach.network.km
-    belief = Belief.about(model, reach.xy_m)
+    objective = DesignCriterion.about(model.fitted, reach.xy_m)
     began = process_time()
-    (route,), _ = choose_routes(belief, reach, Request(limit_km=limit_km, **options))
+    (route,), _ = choose_routes(objective, reach, PlanOptions(limit_km=limit_km, **options))
     seconds = process_time() - began
-    visited = nearest_first(reach, choose_stops(belief, Request(**options))[0], 1000 * limit_km)
-    as_few = Request(**options | {"count": max(len(visited), 1)}, limit_km=limit_km)
-    (frugal,), _ = choose_routes(belief, reach, as_few)
+    visited = nearest_first(
+        reach, choose_stops(objective, PlanOptions(**options))[0], 1000 * limit_km
+    )
+    as_few = PlanOptions(**options | {"count": max(len(visited), 1)}, limit_km=limit_km)
+    (frugal,), _ = choose_routes(objective, reach, as_few)
     return {
         "limit, km": limit_km,
         "before, dB": rmse_db(reach.rows[:0]),

@@ -19,7 +19,7 @@ from benchmarks.baselines import ordinary_kriging, predict_by_site
 from benchmarks.surveys import PLACE, Survey, load_surveys, survey_parser
 from benchmarks.tables import print_table
 from covermap import CoverageModel
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.sampling.designs.robinson import Outline, next_round
 
 BUDGETS = (10, 20, 30, 40, 60, 80, 100, 120)
@@ -51,14 +51,14 @@ class Campaign:
         }
 
     def outline(self, model: CoverageModel) -> Outline:
-        return Outline.of(model, 0, self.threshold_dbm, metres(model, self.pool))
+        return Outline.of(model.fitted, 0, self.threshold_dbm, metres(model, self.pool))
 
 
 Strategy = Callable[[Campaign, CoverageModel, DataFrame, int], Index]
 
 
 def metres(model: CoverageModel, rows: DataFrame) -> Floats:
-    return np.array(model.scene.frame.to_metres(rows["lat"], rows["lon"]))
+    return np.array(model.fitted.scene.frame.to_metres(rows["lat"], rows["lon"]))
 
 
 def at_random(campaign: Campaign, model: CoverageModel, free: DataFrame, count: int) -> Index:

@@ -15,9 +15,9 @@ from rasterio.transform import from_origin
 
 from benchmarks.tables import print_table
 from covermap import CoverageModel
-from covermap.coverage.grid import lay_out_grid
 from covermap_workers.cluster import Cluster
 from covermap_workers.maps import write_map
+from tests.internals import grid_of
 
 SITE = {"id": "A", "lat": 45.0, "lon": 9.0, "height_m": 30, "frequency_mhz": 900}
 UTM, SITE_IN_UTM_M = "EPSG:32632", (500_000, 4_982_950)
@@ -45,10 +45,10 @@ def peak_mib() -> float:
 
 def run(model: CoverageModel, radius_km: float, cell_m: float, workers: int, out: Path) -> dict:
     with Client(n_workers=workers, threads_per_worker=1, dashboard_address=None) as client:
-        warm_up = lay_out_grid(model, radius_km=cell_m / 10, cell_m=cell_m)
-        write_map(model, warm_up, out, cluster=Cluster(client), tile_size=64)
-        grid, start = lay_out_grid(model, radius_km=radius_km, cell_m=cell_m), time.perf_counter()
-        write_map(model, grid, out, cluster=Cluster(client))
+        warm_up = grid_of(model, radius_km=cell_m / 10, cell_m=cell_m)
+        write_map(model.fitted, warm_up, out, cluster=Cluster(client), tile_size=64)
+        grid, start = grid_of(model, radius_km=radius_km, cell_m=cell_m), time.perf_counter()
+        write_map(model.fitted, grid, out, cluster=Cluster(client))
         seconds = time.perf_counter() - start
         return {
             "radius, km": f"{radius_km:g}",

@@ -7,12 +7,13 @@ import numpy as np
 import shapely
 
 from benchmarks.tables import print_table
+from covermap.core.site import Site
 from covermap.environment.frame import Frame
 from covermap.environment.indoor import FloorPlan
+from covermap.environment.indoor.rays import cross_walls
 from covermap.environment.indoor.reading import parse_floor_plan
 from covermap.environment.paths import Paths
 from covermap.environment.scene import Scene
-from covermap.site import Site
 
 SIDE_M, RADIOS, CELLS, PEER_CELLS = 160.0, 50, 100_000, 2000
 
@@ -30,10 +31,10 @@ def measure(plan: FloorPlan) -> dict[str, object]:
     cells, places = random.uniform(0, SIDE_M, (CELLS, 2)), random.uniform(0, SIDE_M, (RADIOS, 2))
     radio = {"frequency_mhz": 2412, "height_m": 2.5, "power_dbm": 20, "gain_dbi": 0}
     sites = [Site(id="ap", lat=0, lon=0, x_m=x, y_m=y, **radio) for x, y in places]
-    plan.cross(Paths(scene, sites[0], *cells[:9].T, 1.5))  # compile
+    cross_walls(plan, Paths(scene, sites[0], *cells[:9].T, 1.5))  # compile
     start, crossed = process_time(), 0
     for site in sites:
-        crossed += len(plan.cross(Paths(scene, site, *cells.T, 1.5)).wall)
+        crossed += len(cross_walls(plan, Paths(scene, site, *cells.T, 1.5)).wall)
     ours_s = process_time() - start
 
     tree = shapely.STRtree(shapely.linestrings(plan.walls.ends_m.reshape(-1, 2, 2)))

@@ -1,33 +1,36 @@
-"""The one model behind the command line, the API and a notebook."""
+"""`CoverageModel`: the Python interface to a `FittedModel`. Nothing else in the library imports it.
+
+Each method gathers its arguments into a group of options, and calls the package that does the work.
+Those packages are imported late, so that a program loads only what it uses.
+"""
 
 import os
 from collections.abc import Sequence
-from inspect import signature
-from typing import TYPE_CHECKING, Any, Self, TypeVar, get_args
+from typing import TYPE_CHECKING, Any, Self
 
 from pandas import DataFrame
 
-from covermap.coverage.at_points import bands_at
-from covermap.coverage.extra_bands import choose_extra_bands
-from covermap.coverage.floors import choose_floor
-from covermap.coverage.grid import lay_out_grid
-from covermap.environment.scene import ClassHeights, Layer
-from covermap.errors import InputError
-from covermap.estimation import account
-from covermap.estimation.local_means import Averaging
-from covermap.estimation.setting import Method
-from covermap.inputs.points import place_points
-from covermap.inputs.span import Moment, within_span
+from covermap import coverage, exports, links, sampling, siting
+from covermap.core.errors import InputError
+from covermap.core.notes import Note, warn_about
+from covermap.core.options import documents
+from covermap.core.site import Site
+from covermap.coverage.options import GridOptions
+from covermap.environment.options import ClassHeights, Layer
+from covermap.estimation.fitted import FittedModel
+from covermap.estimation.fitting import NO_SITES, ModelInputs
+from covermap.estimation.options import Averaging, FitOptions, Method, ModelOptions
+from covermap.estimation.saved.model_file import load_fitted, save_fitted
+from covermap.estimation.setting import Setting, parse_prior
+from covermap.estimation.summary import describe_fit
+from covermap.inputs.sites import FoundSites
+from covermap.inputs.span import Moment
 from covermap.inputs.survey import load_survey
 from covermap.inputs.table import Source
-from covermap.model_base import ModelBase
-from covermap.notes import Note, warn_about
-from covermap.propagation.criterion import LinkChoice, Quantity, choose_criterion
+from covermap.propagation.options import LinkChoice, Quantity
 from covermap.propagation.prior import PriorLike
-from covermap.sampling.plan import make_plan, suggest_rows
-from covermap.sampling.request import Request
-from covermap.sampling.result import Plan, read_plan
-from covermap.siting.demand import Where
+from covermap.sampling.options import PlanOptions
+from covermap.siting.options import ChannelOptions, SitingOptions
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -35,46 +38,34 @@ if TYPE_CHECKING:
     from xarray import Dataset
 
     from covermap.links.rays import RayReport
+    from covermap.sampling.result import Plan
     from covermap.siting.result import Proposal
 
-Options = TypeVar("Options")
 
-
-class CoverageModel(ModelBase):
+@documents(ModelOptions)
+class CoverageModel:
     """Predicts each site's level, learns from readings, and says how sure it is.
 
     Parameters
     ----------
-    sites
-        A path or DataFrame with `id`, `lat`, `lon`, `frequency_mhz` and whatever else is known.
-        Indoors, `x_m`, `y_m` and `floor` take the place of `lat` and `lon`.
-        Without one, `fit` finds the sites in the survey.
-    prior
-        A propagation model's id, such as "okumura-hata:suburban", or "auto". Or a `Prior` with
-        parameters and corrections, or its text, or a .json file of one.
-    rx_height_m
-        The moving end's height above ground, wherever a reading or a point does not give one.
-    terrain
-        A raster of heights, a folder or zip of tiles, or "copernicus" to download what is needed.
-    buildings
-        A vector file of footprints, with or without heights.
-    clutter
-        Land cover: a raster of classes, such as ESA WorldCover, or polygons with a `class`.
-    floor_plan
-        A building's walls, in the same metres as the sites.
-    terrain_is_surface
-        Whether the terrain includes trees and buildings, as Copernicus does. They then count once.
-    clutter_heights_m
-        Heights for classes of land cover, by name or code, as in `{"tree cover": 22}`.
-    method
-        "bayesian", or PyKrige's "ordinary" or "universal" kriging of the prior's residuals.
+    sites : path or DataFrame, optional
+        A row for each site, with `id`, `lat`, `lon`, `frequency_mhz` and whatever else is known.
+        Indoors, `x_m`, `y_m` and `floor` take the place of `lat` and `lon`. Without a site list,
+        `fit` finds the sites in the survey.
+
+    Examples
+    --------
+    >>> sites = DataFrame({"id": ["Tower"], "lat": 52.0, "lon": 5.0, "frequency_mhz": 868})
+    >>> model = CoverageModel(sites.assign(power_dbm=14), prior="free-space")
+    >>> model.predict(DataFrame({"lat": [52.009], "lon": 5.0}))["level_dbm"].round().tolist()
+    [-77.0]
     """
 
     def __init__(
         self,
         sites: Source | None = None,
-        prior: PriorLike = "auto",
-        rx_height_m: float = 1.5,
+        prior: PriorLike = ModelOptions.prior,
+        rx_height_m: float = ModelOptions.rx_height_m,
         terrain: Layer = None,
         buildings: Layer = None,
         clutter: Layer = None,
@@ -82,75 +73,89 @@ class CoverageModel(ModelBase):
         *,
         terrain_is_surface: bool = False,
         clutter_heights_m: ClassHeights = None,
-        method: Method = "bayesian",
+        method: Method = ModelOptions.method,
     ) -> None:
-        _check_choice("method", method, get_args(Method))
-        super().__init__(
-            sites,
-            prior,
-            rx_height_m,
-            method,
-            floor_plan,
+        self._options = ModelOptions(
+            prior=parse_prior(prior) or prior,
+            rx_height_m=rx_height_m,
             terrain=terrain,
             buildings=buildings,
             clutter=clutter,
+            floor_plan=floor_plan,
             terrain_is_surface=terrain_is_surface,
             clutter_heights_m=clutter_heights_m,
+            method=method,
         )
-        warn_about(self._site_notes)
+        self._fitted = None if sites is None else ModelInputs(sites, self._options).fit()
+        warn_about(self.notes)
 
+    @documents(FitOptions)
     def fit(
         self,
         survey: Source,
         *,
-        averaging: Averaging = "db",
+        averaging: Averaging = FitOptions.averaging,
         since: Moment = None,
         until: Moment = None,
     ) -> Self:
         """Learn from a survey, forgetting any earlier one.
 
-        Readings a few metres apart become one local mean. `averaging="linear"` averages their
-        power instead of their decibels, which is right for raw samples of a fading signal.
-        `since` and `until` keep only the readings of a span of dates, both ends included.
+        Parameters
+        ----------
+        survey : path or DataFrame
+            A row for each reading, with a position, and `level_dbm` or `path_loss_db`. With
+            several sites, `site` names the one that was heard.
+
+        Returns
+        -------
+        CoverageModel
+            This model. If the fit fails, the model is left as it was.
         """
-        _check_choice("averaging", averaging, get_args(Averaging))
-        self._learn(within_span(load_survey(survey), since, until), averaging)
-        warn_about(self.notes if self._finds_sites else self._survey_notes)
+        options = FitOptions(averaging=averaging, since=since, until=until)
+        listed = self._listed_sites()
+        self._fitted = ModelInputs(listed, self._options, [load_survey(survey)], options).fit()
+        warn_about(self.notes if listed is None else self._fitted.survey_notes)
         return self
 
+    @documents(GridOptions)
     def predict(
         self,
         points: Source,
         threshold_dbm: float | None = None,
         *,
-        criterion: Quantity = "level",
+        criterion: Quantity = GridOptions.criterion,
         threshold_db: float | None = None,
         link: LinkChoice | None = None,
-        fade_margin_db: float = 0.0,
+        fade_margin_db: float = GridOptions.fade_margin_db,
         extra_bands: Sequence[str] = (),
     ) -> DataFrame:
-        """`level_dbm`, `sigma_db` and, given a threshold, `p_covered`, on the points' index.
+        """The level and its uncertainty at some points.
 
-        They are for each row's `site`. Without that column they are for the best server, which
-        `best_site` names. The keywords are those of `grid`, and any of them brings `p_covered`.
+        Parameters
+        ----------
+        points : path or DataFrame
+            A row for each place: `lat` and `lon`, or indoors `x_m`, `y_m` and `floor`. A row may
+            give its own `height_m`, and the `site` to predict for.
+
+        Returns
+        -------
+        DataFrame
+            `level_dbm` and `sigma_db` on the points' index, and `p_covered` if any other argument
+            is given. With no `site` column they are for the best server, which `best_site` names.
         """
-        extras = choose_extra_bands(extra_bands, self.scene, self.sites)
-        covered, _ = choose_criterion(
-            self.sites,
-            criterion=criterion,
+        options = GridOptions(
             threshold_dbm=threshold_dbm,
+            criterion=criterion,
             threshold_db=threshold_db,
             link=link,
             fade_margin_db=fade_margin_db,
+            extra_bands=extra_bands,
         )
-        asked = (
-            threshold_dbm is not None or criterion != "level" or link or fade_margin_db or extras
-        )
-        at = place_points(points, self.sites, self.scene.frame)
-        bands, caveats = bands_at(self, at, covered if asked else None, extras)
-        warn_about(caveats.notes())
-        return DataFrame(bands, index=at.rows.index, copy=False)
+        predicted, notes = coverage.predict_points(self.fitted, points, options)
+        warn_about(notes)
+        return predicted
 
+    @documents(GridOptions)
     def grid(
         self,
         radius_km: float | None = None,
@@ -159,77 +164,112 @@ class CoverageModel(ModelBase):
         area: Any = None,
         floor: int | None = None,
         threshold_dbm: float | None = None,
-        criterion: Quantity = "level",
+        criterion: Quantity = GridOptions.criterion,
         threshold_db: float | None = None,
         link: LinkChoice | None = None,
-        fade_margin_db: float = 0.0,
+        fade_margin_db: float = GridOptions.fade_margin_db,
         extra_bands: Sequence[str] = (),
     ) -> "Dataset":
-        """The map's bands on `x` and `y`, within `radius_km` of the sites or inside `area`.
+        """Compute a map in memory.
 
         Parameters
         ----------
-        floor
-            Indoors, the floor to map. An `area` is then in the plan's metres.
-        criterion, threshold_dbm, threshold_db
-            What counts as covered: a "level" or "rsrp" in dBm, or an "snr" or "sinr" in dB. The
-            threshold defaults to what the sites' radios need.
-        link
-            "downlink", "uplink", or "both" for the weaker. By default, each site's `direction`.
-        fade_margin_db
-            How far the threshold must be exceeded.
-        extra_bands
-            Any to add to the usual five, such as "line_of_sight" or "snr_db".
-        """
-        from covermap.coverage import tiles  # loads xarray
+        floor : int, optional
+            Indoors, the floor to map. By default, the one with most sites.
 
-        model, notes = choose_floor(self, floor)
-        grid = lay_out_grid(
-            model,
+        Returns
+        -------
+        xarray.Dataset
+            `level_dbm`, `sigma_db`, `p_covered`, `best_site`, `sinr_db` and any extra bands, on
+            `x` and `y` in metres. Cells outside the area are NaN.
+        """
+        options = GridOptions(
             radius_km=radius_km,
             cell_m=cell_m,
             area=area,
+            floor=floor,
             threshold_dbm=threshold_dbm,
             criterion=criterion,
             threshold_db=threshold_db,
             link=link,
             fade_margin_db=fade_margin_db,
             extra_bands=extra_bands,
-            max_cells=tiles.MAX_CELLS_IN_MEMORY,
         )
-        return tiles.mark_extrapolated(model, tiles.compute_dataset(model, grid.noting(*notes)))
+        return coverage.map_in_memory(self.fitted, options)
 
     def plot(self, band: str = "level_dbm", *, ax: "Axes | None" = None, **grid: Any) -> "Figure":
         """Draw one band of the map, with the sites, the readings, and the relief or the walls.
 
-        The other keywords are those of `grid`. Without `ax`, it makes a figure of its own.
+        Parameters
+        ----------
+        band : str, default "level_dbm"
+            Any band that `grid` can give.
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default, on a new figure.
+        **grid
+            The keywords of `grid`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
         """
-        from covermap.exports.plotting import plot_model  # loads matplotlib
+        return exports.plot_model(self.fitted, band, ax, GridOptions(**grid))
 
-        return plot_model(self, band, ax, grid)
-
+    @documents(PlanOptions)
     def suggest(
         self,
         count: int,
         candidates: Source | None = None,
-        goal: str = "accuracy",
+        goal: str = PlanOptions.goal,
         threshold_dbm: float | None = None,
         *,
+        criterion: Quantity = PlanOptions.criterion,
+        threshold_db: float | None = None,
+        link: LinkChoice | None = None,
+        fade_margin_db: float = PlanOptions.fade_margin_db,
         area: Any = None,
         floor: int | None = None,
     ) -> DataFrame:
-        """Where to measure next: the chosen rows of `candidates`, the most useful first."""
-        rows, notes = suggest_rows(self, _gather(Request, locals()))
+        """Choose where to measure next. `plan` also gives routes, reasons and expected gains.
+
+        Parameters
+        ----------
+        count : int
+            How many places to choose.
+
+        Returns
+        -------
+        DataFrame
+            The chosen rows of `candidates`, or else positions, the most useful first.
+        """
+        options = PlanOptions(
+            count=count,
+            candidates=candidates,
+            goal=goal,
+            threshold_dbm=threshold_dbm,
+            criterion=criterion,
+            threshold_db=threshold_db,
+            link=link,
+            fade_margin_db=fade_margin_db,
+            area=area,
+            floor=floor,
+        )
+        rows, notes = sampling.suggest_rows(self.fitted, options)
         warn_about(notes)
         return rows
 
+    @documents(PlanOptions)
     def plan(
         self,
         count: int | None = None,
         candidates: Source | None = None,
-        goal: str = "accuracy",
+        goal: str = PlanOptions.goal,
         threshold_dbm: float | None = None,
         *,
+        criterion: Quantity = PlanOptions.criterion,
+        threshold_db: float | None = None,
+        link: LinkChoice | None = None,
+        fade_margin_db: float = PlanOptions.fade_margin_db,
         design: str | None = None,
         floor: int | None = None,
         area: Any = None,
@@ -242,72 +282,120 @@ class CoverageModel(ModelBase):
         start: tuple[float, float] | None = None,
         limit_km: float | None = None,
         limit_minutes: float | None = None,
-        speed_kmh: float = Request.speed_kmh,
-        stop_minutes: float = Request.stop_minutes,
-        teams: int = 1,
-        round_trip: bool = True,
-        logging: bool = False,
-        previous: Plan | str | os.PathLike[str] | None = None,
+        speed_kmh: float = PlanOptions.speed_kmh,
+        stop_minutes: float = PlanOptions.stop_minutes,
+        teams: int = PlanOptions.teams,
+        round_trip: bool = PlanOptions.round_trip,
+        logging: bool = PlanOptions.logging,
+        previous: "Plan | str | os.PathLike[str] | None" = None,
         unreachable: Source | Sequence[int] | None = None,
-        seed: int = 0,
-    ) -> Plan:
-        """A survey to go and make: stops with their gains, routes, and the error to expect.
+        seed: int = PlanOptions.seed,
+    ) -> "Plan":
+        """Plan a survey: stops with their gains, routes, and the error to expect.
+
+        Say when to stop with one or more of `count`, `until_sigma_db`, `until_doubt_pct`,
+        `limit_km` and `limit_minutes`. With a `start`, the stops are put on routes.
 
         Parameters
         ----------
-        count, until_sigma_db, until_doubt_pct, limit_km, limit_minutes
-            When to stop: give one or more. A count or a limit can end the plan short of a target.
-        goal, threshold_dbm, design
-            "accuracy" of the level, the "boundary" at the threshold, or indoors the losses of the
-            "walls"; or a classical design.
-        floor
+        floor : int, optional
             Indoors, the one floor to plan. By default the stops go to the floors that gain most.
-        candidates, area, radius_km, exclude, roads
-            Where one can go.
-        weights
-            A layer that says where coverage matters.
-        start, speed_kmh, stop_minutes, teams, round_trip, logging
-            With a start, as latitude and longitude, the stops are put on routes. A `logging`
-            receiver also measures on the way.
-        previous
-            An earlier plan, or its .json file, whose predicted gain is set beside the gain got.
-        unreachable
-            Places to avoid: points, a field sheet, or the numbers of the previous plan's stops.
+
+        Returns
+        -------
+        Plan
+            Its `stops`, `routes` and `curve`. `save` writes it for a GPS, a GIS or a clipboard.
         """
-        request = _gather(Request, locals())
-        plan = make_plan(self, request, None if previous is None else read_plan(previous))
+        options = PlanOptions(
+            count=count,
+            candidates=candidates,
+            goal=goal,
+            threshold_dbm=threshold_dbm,
+            criterion=criterion,
+            threshold_db=threshold_db,
+            link=link,
+            fade_margin_db=fade_margin_db,
+            design=design,
+            floor=floor,
+            area=area,
+            radius_km=radius_km,
+            exclude=exclude,
+            roads=roads,
+            weights=weights,
+            until_sigma_db=until_sigma_db,
+            until_doubt_pct=until_doubt_pct,
+            start=start,
+            limit_km=limit_km,
+            limit_minutes=limit_minutes,
+            speed_kmh=speed_kmh,
+            stop_minutes=stop_minutes,
+            teams=teams,
+            round_trip=round_trip,
+            logging=logging,
+            previous=previous,
+            unreachable=unreachable,
+            seed=seed,
+        )
+        plan = sampling.make_plan(self.fitted, options)
         warn_about(plan.notes)
         return plan
 
+    @documents(SitingOptions)
     def choose_sites(
         self,
         candidates: Source,
         threshold_dbm: float | None = None,
         *,
-        probability: float = 0.9,
-        share_pct: float = 100.0,
+        probability: float = SitingOptions.probability,
+        share_pct: float = SitingOptions.share_pct,
         count: int | None = None,
-        keep_existing: bool = True,
+        keep_existing: bool = SitingOptions.keep_existing,
         like: str | None = None,
+        criterion: Quantity = SitingOptions.criterion,
+        threshold_db: float | None = None,
         link: LinkChoice | None = None,
+        fade_margin_db: float = SitingOptions.fade_margin_db,
         places: Source | None = None,
         area: Any = None,
         radius_km: float | None = None,
         cell_m: float | None = None,
         floor: int | None = None,
     ) -> "Proposal":
-        """The fewest `candidates` that cover `share_pct` of an area or of `places`.
+        """Choose the fewest new sites that cover an area or a list of places.
 
-        A place is covered if some site reaches the threshold there with this `probability`.
-        `count` is the most to add. A candidate's blank figures are those of the site `like`.
+        Parameters
+        ----------
+        floor : int, optional
+            Indoors, the one floor to serve. By default, all.
+
+        Returns
+        -------
+        Proposal
+            The sites picked and what each adds, and the whole new site list.
         """
-        from covermap.siting.sites import Aim, choose_sites
-
-        aim, where = _gather(Aim, locals()), _gather(Where, locals())
-        proposal = choose_sites(self, candidates, where, aim)
+        options = SitingOptions(
+            candidates=candidates,
+            threshold_dbm=threshold_dbm,
+            probability=probability,
+            share_pct=share_pct,
+            count=count,
+            keep_existing=keep_existing,
+            like=like,
+            criterion=criterion,
+            threshold_db=threshold_db,
+            link=link,
+            fade_margin_db=fade_margin_db,
+            places=places,
+            area=area,
+            radius_km=radius_km,
+            cell_m=cell_m,
+            floor=floor,
+        )
+        proposal = siting.choose_sites(self.fitted, options)
         warn_about(proposal.notes)
         return proposal
 
+    @documents(ChannelOptions)
     def assign_channels(
         self,
         channels_mhz: Sequence[float],
@@ -319,52 +407,165 @@ class CoverageModel(ModelBase):
         cell_m: float | None = None,
         floor: int | None = None,
     ) -> "Proposal":
-        """A channel for each site, so that interference keeps little below `threshold_db`."""
-        from covermap.siting.channels import assign_channels
+        """Give each site the channel that loses the least coverage to interference.
 
-        proposal = assign_channels(self, channels_mhz, _gather(Where, locals()), threshold_db)
+        Parameters
+        ----------
+        floor : int, optional
+            Indoors, the one floor to serve. By default, all.
+
+        Returns
+        -------
+        Proposal
+            Each site's channel, the SINR before and after, and the whole new site list.
+        """
+        options = ChannelOptions(
+            channels_mhz=channels_mhz,
+            threshold_db=threshold_db,
+            places=places,
+            area=area,
+            radius_km=radius_km,
+            cell_m=cell_m,
+            floor=floor,
+        )
+        proposal = siting.assign_channels(self.fitted, options)
         warn_about(proposal.notes)
         return proposal
 
     def rays(
         self, to: tuple[float, float], *, site: str | None = None, floor: int | None = None
     ) -> "RayReport":
-        """The rays among the walls or buildings from a site to one place, with losses and delays.
+        """Trace the rays among the walls or buildings from a site to one place.
 
-        `to` is a latitude and longitude, or indoors x and y in the plan's metres.
+        Parameters
+        ----------
+        to : (float, float)
+            A latitude and longitude, or indoors x and y in the plan's metres.
+        site : str, optional
+            The id of the site to start from, if there is a choice.
+        floor : int, optional
+            Indoors, the floor of the place.
+
+        Returns
+        -------
+        RayReport
+            Each ray's route, loss and delay, and the delay spread.
         """
-        from covermap.links.rays import trace_rays  # loads numba
-
-        report = trace_rays(self, to, site, floor)
+        report = links.trace_rays(self.fitted, to, site, floor)
         warn_about(note for note in report.notes if note not in self.notes)
         return report
 
+    def describe(self) -> dict[str, Any]:
+        """Say what the model is, and what the readings taught it.
+
+        Returns
+        -------
+        dict
+            Plain JSON data. Under `sites`, each has its `prior` and `why`, its fitted `terms` with
+            90% intervals, and its `covariance`.
+        """
+        return describe_fit(self.fitted)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to a file, from which `load_model` restores it without a new fit.
+
+        The file holds the sites, the local means and what was learned from them. It names the
+        layers and their digests, but does not hold them.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. By convention it ends in .covermodel.
+        """
+        save_fitted(self.fitted, path)
+
     @property
     def notes(self) -> tuple[Note, ...]:
-        """Everything that was assumed, set aside or found doubtful."""
-        return self._site_notes + self._survey_notes
+        """All that was assumed, set aside or warned of. Each note has a `kind` and a `text`."""
+        return () if self._fitted is None else self._fitted.notes
 
-    def describe(self) -> dict[str, Any]:
-        """Each site's prior and why, and what the readings taught, as plain JSON data."""
-        return account.describe(self.estimator)
+    @property
+    def sites(self) -> tuple[Site, ...]:
+        """The sites, with every blank filled. `best_site` in a map indexes them."""
+        return self.fitted.sites
+
+    @property
+    def floors(self) -> tuple[int, ...]:
+        """Indoors, the floors that can be mapped, from the lowest."""
+        return self.fitted.floors
+
+    @property
+    def readings(self) -> DataFrame:
+        """A copy of the local means that the model was fitted to."""
+        return self.fitted.readings.copy()
+
+    @property
+    def fitted(self) -> FittedModel:
+        """What Covermap's own packages work on. It is not part of the public interface."""
+        if self._fitted is None:
+            raise InputError(NO_SITES)
+        return self._fitted
 
     def __repr__(self) -> str:
-        if self._estimator is None:
+        if self._fitted is None:
             return "<CoverageModel: no sites until it is fitted>"
-        return f"<CoverageModel: {len(self.sites)} sites, {len(self.readings):,} local means>"
+        means = len(self._fitted.readings)
+        return f"<CoverageModel: {len(self.sites)} sites, {means:,} local means>"
 
     def _repr_html_(self) -> str | None:
-        from covermap.exports.display import model_html
+        return None if self._fitted is None else exports.model_html(self._fitted)
 
-        return None if self._estimator is None else model_html(self)
-
-
-def _gather(kind: type[Options], arguments: dict[str, Any]) -> Options:
-    """A dataclass of options, from those of a method's arguments that bear its fields' names."""
-    names = signature(kind).parameters
-    return kind(**{name: value for name, value in arguments.items() if name in names})
+    def _listed_sites(self) -> Setting | None:
+        """None if the sites are to be found in the survey."""
+        if self._fitted is None or isinstance(self._fitted.setting.site_list, FoundSites):
+            return None
+        return self._fitted.setting.without_survey()
 
 
-def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.")
+def load_model(
+    path: str | os.PathLike[str],
+    *,
+    terrain: Layer = None,
+    buildings: Layer = None,
+    clutter: Layer = None,
+    floor_plan: Layer = None,
+) -> CoverageModel:
+    """Open a model that `CoverageModel.save`, `covermap map` or the service wrote.
+
+    Parameters
+    ----------
+    path : path
+        The saved model.
+    terrain, buildings, clutter, floor_plan : path, optional
+        Where a layer is now, if it is neither where it was nor beside the saved model.
+
+    Returns
+    -------
+    CoverageModel
+        It predicts what the saved one did.
+
+    Raises
+    ------
+    CovermapError
+        If a layer is missing or has changed, or the file is damaged or of a later version.
+
+    Examples
+    --------
+    >>> from tempfile import TemporaryDirectory
+    >>> sites = DataFrame({"id": ["Tower"], "lat": 52.0, "lon": 5.0, "frequency_mhz": 868})
+    >>> with TemporaryDirectory() as folder:
+    ...     CoverageModel(sites).save(f"{folder}/town.covermodel")
+    ...     load_model(f"{folder}/town.covermodel")
+    <CoverageModel: 1 sites, 0 local means>
+    """
+    moved = {
+        "terrain": terrain,
+        "buildings": buildings,
+        "clutter": clutter,
+        "floor_plan": floor_plan,
+    }
+    fitted, notes = load_fitted(path, moved)
+    model = CoverageModel()
+    model._options, model._fitted = fitted.setting.options, fitted
+    warn_about(notes)
+    return model

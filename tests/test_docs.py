@@ -26,7 +26,7 @@ ROOT = Path(__file__).resolve().parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", ROOT / "benchmarks/README.md", *sorted(DOCS.glob("*.md"))]
 RUN = "tutorial inputs models itm itu indoor-models indoors links designs no-site-list simulate"
-RUN += " compare rays python"
+RUN += " compare rays python saved-models"
 NUMBER = r"\d+(?:\.\d+)?"
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")

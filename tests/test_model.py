@@ -8,7 +8,7 @@ from scipy.stats import norm
 
 import covermap
 from covermap import CoverageModel, CovermapError
-from covermap.estimation.validation import validate
+from covermap.analysis.validation import validate
 from tests.simulated import decay_dbm, places, rms, scatter, sites, survey, truth_dbm
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
@@ -130,7 +130,7 @@ def test_validation_finds_a_hidden_offset_in_the_prior_and_none_in_the_model():
     readings = places(scatter(200))
     noise_db = np.random.default_rng(0).normal(0, 3, 200)
     model.fit(readings.assign(level_dbm=model.predict(readings)["level_dbm"] - 12 + noise_db))
-    scores = {score.method: score for score in validate(model, -100).scores}
+    scores = {score.method: score for score in validate(model.fitted, -100).scores}
     assert scores["untuned prior"].bias_db == pytest.approx(12, abs=0.5)
     assert scores["covermap"].bias_db == pytest.approx(0, abs=0.5)
     assert scores["covermap"].rmse_db == pytest.approx(3, abs=0.5)

@@ -1,1 +1,5 @@
 """From each site's level to maps: grids, best server, SINR and holes."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,27 +1,40 @@
 """The bands at a table of points, each on its own floor and for its own site."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pandas import DataFrame
 
-from covermap.arrays import Ints
+from covermap.core.arrays import Ints
+from covermap.core.errors import InputError
+from covermap.core.notes import Caveats, Note
 from covermap.coverage.bands import BANDS, Band, best_server, p_covered
-from covermap.errors import InputError
+from covermap.coverage.extra_bands import choose_extra_bands
+from covermap.coverage.options import GridOptions
+from covermap.estimation.fitted import FittedModel
 from covermap.inputs.local import named_floors
-from covermap.inputs.points import Points
-from covermap.notes import Caveats
-from covermap.propagation.criterion import Criterion
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
+from covermap.inputs.points import Points, place_points
+from covermap.inputs.table import Source
+from covermap.propagation.criterion import Criterion, choose_criterion
 
 Bands = tuple[dict[str, Any], Caveats]
 
 
-def bands_at(
-    model: "CoverageModel", at: Points, covered: Criterion | None, extras: Sequence[Band]
+def predict_points(
+    model: FittedModel, points: Source, options: GridOptions
+) -> tuple[DataFrame, list[Note]]:
+    """The bands on the points' index. Any option that is given brings `p_covered` with it."""
+    extras = choose_extra_bands(options.extra_bands, model.scene, model.sites)
+    covered, _ = choose_criterion(model.sites, options)
+    is_asked = extras or set(options.given()) - {"extra_bands"}
+    at = place_points(points, model.sites, model.scene.frame)
+    bands, caveats = _bands_at(model, at, covered if is_asked else None, extras)
+    return DataFrame(bands, index=at.rows.index, copy=False), caveats.notes()
+
+
+def _bands_at(
+    model: FittedModel, at: Points, covered: Criterion | None, extras: Sequence[Band]
 ) -> Bands:
     if at.floor is None or not len(at.floor):
         if model.scene.indoors and model.chosen_floor is None and len(at.x_m):
@@ -42,10 +55,10 @@ def bands_at(
 
 
 def _on_one_floor(
-    model: "CoverageModel", at: Points, covered: Criterion | None, extras: Sequence[Band]
+    model: FittedModel, at: Points, covered: Criterion | None, extras: Sequence[Band]
 ) -> Bands:
     needs_every_site = bool(extras) or (covered is not None and covered.quantity == "sinr")
-    counted = bool(at.wall_counts and model.estimator.setting.walls_per_m)
+    counted = bool(at.wall_counts and model.setting.walls_per_m)
     # A row's counts are of the path to its own site, which is no secret if there is only one.
     site = np.zeros(len(at.x_m), int) if counted and len(model.sites) == 1 else at.site
     if site is not None and not needs_every_site:
@@ -74,7 +87,7 @@ def _on_one_floor(
 
 
 def _for_named_sites(
-    model: "CoverageModel", at: Points, site: Ints, covered: Criterion | None
+    model: FittedModel, at: Points, site: Ints, covered: Criterion | None
 ) -> Bands:
     level_dbm, sigma_db = np.empty((2, len(site)))
     counts, caveats = DataFrame(at.wall_counts) if at.wall_counts else None, Caveats()

@@ -3,23 +3,21 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from operator import attrgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr
 
-from covermap.arrays import Floats, Ints
-from covermap.coverage.reach import Reach
+from covermap.core.arrays import Floats, Ints
+from covermap.core.notes import Caveats
+from covermap.core.site import Site
+from covermap.coverage.culling import SiteCulling
 from covermap.coverage.reception import Reception, of_site
-from covermap.notes import Caveats
+from covermap.estimation.fitted import FittedModel
+from covermap.estimation.stage_cache import StageCache
 from covermap.propagation.criterion import Criterion
 from covermap.propagation.noise import channel_plan, milliwatts
-from covermap.site import Site
-
-if TYPE_CHECKING:
-    from covermap.estimation.stages import Stages
-    from covermap.model import CoverageModel
 
 # Places are taken in batches, so that no more levels than this are held however many sites exist.
 MAX_LEVELS_HELD = 4_000_000
@@ -81,7 +79,7 @@ BANDS = {
 
 
 def best_server(
-    model: "CoverageModel",
+    model: FittedModel,
     x_m: ArrayLike,
     y_m: ArrayLike,
     height_m: ArrayLike | None = None,
@@ -90,7 +88,7 @@ def best_server(
     serving: Ints | None = None,
     cell_m: float | None = None,
     bands: Iterable[Band] = BANDS.values(),
-    stages: "Stages | None" = None,
+    stages: StageCache | None = None,
 ) -> tuple[dict[str, NDArray[Any]], Caveats]:
     """The bands at a list of places, for the strongest site at each; the first site wins a tie.
 
@@ -105,7 +103,7 @@ def best_server(
     parts: dict[str, list[NDArray[Any]]] = {band.name: [] for band in wanted}
     caveats = Caveats()
 
-    reach = Reach.at(model.estimator, x_m, y_m, of_map=cell_m is not None)
+    reach = SiteCulling.at(model, x_m, y_m, of_map=cell_m is not None)
     if serving is not None:
         reach = reach.served_by(serving)
     step = max(1, MAX_LEVELS_HELD // len(reach.sites))
@@ -122,7 +120,7 @@ def best_server(
 
 
 def required_dbm(
-    model: "CoverageModel",
+    model: FittedModel,
     criterion: Criterion,
     site: Ints,
     x_m: Floats,

@@ -1,27 +1,25 @@
 """The delay spread of the traced rays, whichever model sets the level."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.coverage.reception import Reception
+from covermap.estimation.fitted import FittedModel
 from covermap.propagation import tracing
 
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
 
-
-def tracing_parameters(model: "CoverageModel", site: int) -> dict[str, Any]:
+def tracing_parameters(model: FittedModel, site: int) -> dict[str, Any]:
     """Those of the site's prior if that traces rays, and otherwise the defaults."""
-    prior = model.estimator.choice(site).prior
+    prior = model.choice(site).prior
     return prior.arguments if prior.model == "ray-tracing" else {}
 
 
 def delay_spread_ns(at: Reception) -> Floats:
     """From the best site; NaN where no ray arrives, or that site has no position."""
     spread_ns = np.full(at.x_m.size, np.nan)
-    setting = at.model.estimator.setting
+    setting = at.model.setting
     for index, site in zip(at.reach.sites.tolist(), at.sites, strict=True):
         if site.located and (served := at.best_site == index).any():
             height_m = None if at.height_m is None else at.height_m[served]

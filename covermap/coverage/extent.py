@@ -1,21 +1,19 @@
 """The area that a map covers: the one asked for, or one that suits the survey or the prior."""
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 import shapely
+from pandas import DataFrame
 from shapely.geometry.base import BaseGeometry
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note
+from covermap.coverage.options import AreaOptions
 from covermap.environment.area import read_area
 from covermap.environment.frame import MAX_REACH_M
-from covermap.errors import InputError, LimitError
+from covermap.estimation.fitted import FittedModel
 from covermap.inputs.building import BESIDE_M
-from covermap.notes import Note
 from covermap.propagation.criterion import Criterion
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
 
 MARGIN_SHARE = 0.1
 MIN_MARGIN_M = 100.0
@@ -25,12 +23,21 @@ OUTERMOST_SHARE = 0.02  # of the readings on each side, which may be strays
 MIN_READINGS_TO_SPOT_STRAYS = 8
 
 
+def map_area(model: FittedModel, where: AreaOptions, criterion: Criterion) -> BaseGeometry:
+    """The area that a map with these options covers, in the frame's metres."""
+    return choose_area(model, where, criterion)[0]
+
+
 def choose_area(
-    model: "CoverageModel", radius_km: float | None, area: Any, criterion: Criterion
+    model: FittedModel, where: AreaOptions, criterion: Criterion, surveyed: DataFrame | None = None
 ) -> tuple[BaseGeometry, list[Note]]:
-    """The area in the frame's metres, with a note where it is a default."""
+    """The same, with a note if it is a default. `surveyed` stands in for the model's readings."""
+    radius_km, area = where.radius_km, where.area
     if radius_km is None and area is None:
-        return _default_area(model, criterion)
+        surveyed = model.readings if surveyed is None else surveyed
+        if model.scene.indoors:
+            return _default_indoors(model, surveyed)
+        return _default_outdoors(model, surveyed, criterion)
     parts = []
     if radius_km is not None:
         parts.append(_discs(model, radius_km))
@@ -45,7 +52,7 @@ def choose_area(
     return chosen, []
 
 
-def _discs(model: "CoverageModel", radius_km: float) -> BaseGeometry:
+def _discs(model: FittedModel, radius_km: float) -> BaseGeometry:
     if radius_km * 1000 > MAX_REACH_M:
         raise LimitError(
             f"radius_km is {radius_km:g}, and the limit is {MAX_REACH_M / 1000:g} km. "
@@ -55,12 +62,12 @@ def _discs(model: "CoverageModel", radius_km: float) -> BaseGeometry:
     return shapely.union_all(discs)
 
 
-def _default_area(model: "CoverageModel", criterion: Criterion) -> tuple[BaseGeometry, list[Note]]:
-    if model.scene.indoors:
-        return _default_indoors(model)
+def _default_outdoors(
+    model: FittedModel, surveyed: DataFrame, criterion: Criterion
+) -> tuple[BaseGeometry, list[Note]]:
     sites = _site_places(model)
-    if len(model.readings):
-        readings = model.readings[["x_m", "y_m"]].to_numpy(float)
+    if len(surveyed):
+        readings = surveyed[["x_m", "y_m"]].to_numpy(float)
         kept = _without_strays(readings, sites)
         low, high = _corners(kept, sites)
         margin_m = max(MARGIN_SHARE * np.max(high - low), MIN_MARGIN_M)
@@ -87,8 +94,8 @@ def _default_area(model: "CoverageModel", criterion: Criterion) -> tuple[BaseGeo
     return area, [Note("assumed", f"No area or radius was given. The map covers {size}: {why}.")]
 
 
-def _default_indoors(model: "CoverageModel") -> tuple[BaseGeometry, list[Note]]:
-    readings, plan = model.readings, model.scene.floor_plan
+def _default_indoors(model: FittedModel, readings: DataFrame) -> tuple[BaseGeometry, list[Note]]:
+    plan = model.scene.floor_plan
     if plan is not None:
         drawn = np.reshape(plan.bounds_m(model.floor), (2, 2))
         walked = readings.loc[readings["floor"] == model.floor, ["x_m", "y_m"]].to_numpy(float)
@@ -120,7 +127,7 @@ def _without_strays(readings: Floats, sites: Floats) -> Floats:
     return readings[((readings >= low - slack_m) & (readings <= high + slack_m)).all(axis=1)]
 
 
-def _reach_m(model: "CoverageModel", index: int, threshold_dbm: float) -> float:
+def _reach_m(model: FittedModel, index: int, threshold_dbm: float) -> float:
     """How far a site reaches the threshold in its better directions, such as a sector's beam."""
     site = model.sites[index]
     bearing = np.radians(np.arange(0, 360, 10))[:, None]
@@ -132,7 +139,7 @@ def _reach_m(model: "CoverageModel", index: int, threshold_dbm: float) -> float:
 
 
 def _kept_on_terrain(
-    model: "CoverageModel", wide: BaseGeometry, low: Floats, high: Floats
+    model: FittedModel, wide: BaseGeometry, low: Floats, high: Floats
 ) -> BaseGeometry:
     """Give up the margin where it leaves the terrain, but never the box from `low` to `high`."""
     terrain = model.scene.terrain
@@ -153,7 +160,7 @@ def _kept_on_terrain(
     return cut(0)
 
 
-def _site_places(model: "CoverageModel") -> Floats:
+def _site_places(model: FittedModel) -> Floats:
     return np.array([(site.x_m, site.y_m) for site in model.sites])
 
 

@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable, Sequence
 
-from covermap.arrays import Flags, Floats
+from covermap.core.arrays import Flags, Floats
+from covermap.core.errors import InputError
+from covermap.core.site import Site
 from covermap.coverage.bands import BANDS, Band
 from covermap.coverage.extrapolation import extrapolated
 from covermap.coverage.radio_bands import RADIO_BANDS
 from covermap.coverage.reception import Reception
 from covermap.environment.scene import Scene
-from covermap.errors import InputError
-from covermap.site import Site
 
 
 def _line_of_sight(at: Reception) -> Flags:
@@ -31,7 +31,7 @@ def _delay_spread_ns(at: Reception) -> Floats:
 
 
 def _extrapolated(at: Reception) -> Flags:
-    return extrapolated(at.model.estimator, at.x_m, at.y_m, at.best_site)
+    return extrapolated(at.model, at.x_m, at.y_m, at.best_site)
 
 
 EXTRA_BANDS = {

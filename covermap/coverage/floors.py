@@ -1,16 +1,12 @@
 """A map or a plan is of one floor at a time."""
 
-from typing import TYPE_CHECKING, Any
-
-from covermap.errors import InputError
-from covermap.inputs.local import FLOOR_RANGE, named_floors
-from covermap.notes import Note
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.estimation.fitted import FittedModel
+from covermap.inputs.local import named_floors
 
 
-def choose_floor(model: "CoverageModel", floor: Any) -> tuple["CoverageModel", list[Note]]:
+def choose_floor(model: FittedModel, floor: int | None) -> tuple[FittedModel, list[Note]]:
     """The model on the floor asked for, or on its usual one with a note if there are others."""
     if not model.scene.indoors:
         if floor is not None:
@@ -26,11 +22,6 @@ def choose_floor(model: "CoverageModel", floor: Any) -> tuple["CoverageModel", l
             f"the building has {named_floors(model.floors)}."
         )
         return model.on_floor(model.floor), [Note("assumed", text)]
-    lowest, highest = FLOOR_RANGE
-    if isinstance(floor, bool) or floor not in range(lowest, highest + 1):
-        raise InputError(
-            f"floor must be a whole number from {lowest} to {highest}, not {floor!r:.60}."
-        )
     if (drawn := model.scene.frame.floors) and floor not in drawn:
         raise InputError(f"Floor {floor} does not exist: the floor plan has {named_floors(drawn)}.")
-    return model.on_floor(int(floor)), []
+    return model.on_floor(floor), []

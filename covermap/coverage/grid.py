@@ -2,29 +2,28 @@
 
 import copy
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import shapely
+from pandas import DataFrame
 from pyproj import CRS
 from rasterio.transform import Affine
 from rasterio.windows import Window
 from shapely.geometry.base import BaseGeometry
 
-from covermap.arrays import Flags, Floats
+from covermap.core.arrays import Flags, Floats
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note
 from covermap.coverage.bands import BANDS, Band
 from covermap.coverage.extent import choose_area
 from covermap.coverage.extra_bands import choose_extra_bands
+from covermap.coverage.floors import choose_floor
+from covermap.coverage.options import GridOptions
 from covermap.environment.frame import Frame
-from covermap.errors import InputError, LimitError
-from covermap.notes import Note
-from covermap.propagation.criterion import Criterion, as_number, choose_criterion
+from covermap.estimation.fitted import FittedModel
+from covermap.propagation.criterion import Criterion, choose_criterion
 from covermap.propagation.noise import noise_notes
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
 
 DEFAULT_CELLS_ACROSS = 700
 INDOOR_CELL_M, MIN_CELLS_ACROSS = 0.25, 50  # finer than a wall is thick would show nothing more
@@ -80,9 +79,6 @@ class Grid:
         """The centre of each row."""
         return (self.north_cells - np.arange(self.shape[0]) - 0.5) * self.cell_m
 
-    def noting(self, *notes: Note) -> Self:
-        return replace(self, notes=(*notes, *self.notes))
-
     def tiles(self, size: int = TILE_SIZE) -> list[Window]:
         """Windows of at most `size` cells a side that cover the grid, row by row."""
         if size < 1:
@@ -120,37 +116,42 @@ class Grid:
 
 
 def lay_out_grid(
-    model: "CoverageModel",
+    model: FittedModel,
+    options: GridOptions,
     *,
-    radius_km: float | None = None,
-    cell_m: float | None = None,
-    area: Any = None,
-    extra_bands: Iterable[str] | None = None,
+    surveyed: DataFrame | None = None,
     max_cells: int = MAX_CELLS,
-    **covered: Any,
 ) -> Grid:
-    """Settle a map's area, cell and threshold, noting each default and refusing the absurd.
+    """Settle a map's floor, area, cell and threshold, noting each default and refusing the absurd.
 
-    `covered` holds the keywords of `choose_criterion`, such as `threshold_dbm`.
+    A default area follows the model's readings, or the places in `surveyed` if it is given.
     """
-    cell_m, radius_km = _positive("cell_m", cell_m), _positive("radius_km", radius_km)
-    extras = choose_extra_bands(extra_bands, model.scene, model.sites)
-    criterion, notes = choose_criterion(model.sites, **covered)
-    region, area_notes = choose_area(model, radius_km, area, criterion)
-    notes += area_notes
-
-    west, south, east, north = region.bounds
-    if cell_m is None:
+    model, floor_notes = choose_floor(model, options.floor)
+    extras = choose_extra_bands(options.extra_bands, model.scene, model.sites)
+    criterion, notes = choose_criterion(model.sites, options)
+    region, area_notes = choose_area(model, options, criterion, surveyed)
+    notes = [*floor_notes, *notes, *area_notes]
+    if (cell_m := options.cell_m) is None:
+        west, south, east, north = region.bounds
         across_m = max(east - west, north - south)
         cell_m = _round_up(across_m / DEFAULT_CELLS_ACROSS)
         if model.scene.indoors:
             cell_m = max(cell_m, min(INDOOR_CELL_M, _round_up(across_m / MIN_CELLS_ACROSS)))
         notes.append(Note("assumed", f"No cell size was given. Cells are {cell_m:g} m wide."))
+    grid = cut_into_cells(model, region, cell_m, criterion, max_cells)
+    return replace(grid, extra_bands=extras, notes=(*notes, *noise_notes(model.sites)))
+
+
+def cut_into_cells(
+    model: FittedModel, region: BaseGeometry, cell_m: float, criterion: Criterion, max_cells: int
+) -> Grid:
+    """The grid over a region of the model's floor."""
     check_size(region, cell_m, max_cells)
 
     # The nearest cell edges enclose just those cells whose centres lie within the bounds.
     left, bottom, right, top = (round(edge_m / cell_m) for edge_m in region.bounds)
     if left == right or bottom == top:
+        west, south, east, north = region.bounds
         raise InputError(
             f"cell_m is {cell_m:g}, too coarse for an area of {east - west:,.0f} by "
             f"{north - south:,.0f} m. Use smaller cells or a larger area."
@@ -165,21 +166,7 @@ def lay_out_grid(
         criterion=criterion,
         site_ids=tuple(site.id for site in model.sites),
         floor=model.floor if model.scene.indoors else None,
-        extra_bands=extras,
-        notes=(*notes, *noise_notes(model.sites)),
     )
-
-
-def map_area(
-    model: "CoverageModel",
-    *,
-    radius_km: float | None = None,
-    area: Any = None,
-    threshold_dbm: float | None = None,
-) -> BaseGeometry:
-    """The area that a map with these options covers, in the frame's metres."""
-    criterion, _ = choose_criterion(model.sites, threshold_dbm=threshold_dbm)
-    return choose_area(model, _positive("radius_km", radius_km), area, criterion)[0]
 
 
 def check_size(area: BaseGeometry, cell_m: float, max_cells: int) -> None:
@@ -195,14 +182,6 @@ def check_size(area: BaseGeometry, cell_m: float, max_cells: int) -> None:
             f"are too many: the limit is {max_cells:,} cells, and {MAX_CELLS_ACROSS:,} across. "
             f"Use cells of {_round_up(finest_m):g} m or more, or a smaller area."
         )
-
-
-def _positive(name: str, value: Any) -> float | None:
-    if value is None:
-        return None
-    if not 0 < as_number(value) < math.inf:
-        raise InputError(f"{name} must be a finite number above 0, not {value}.")
-    return float(value)
 
 
 def _round_up(length_m: float) -> float:

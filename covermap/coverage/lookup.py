@@ -9,19 +9,19 @@ import shapely
 from pandas import DataFrame
 from pyproj import Geod
 
-from covermap.arrays import Flags, Floats, Ints
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note
 from covermap.coverage.stored import StoredMap
 from covermap.environment.rasters import transformer
 from covermap.environment.vectors import no_crs, read_shapes
-from covermap.errors import InputError, LimitError
+from covermap.files.layer import WGS84
 from covermap.inputs import local
 from covermap.inputs.columns import POINTS
 from covermap.inputs.formats import open_table
-from covermap.inputs.gis.layer import WGS84
 from covermap.inputs.options import NO_OPTIONS, ReadOptions
 from covermap.inputs.positions import at_null_island, exact_positions, off_earth, read_positions
 from covermap.inputs.table import Source, Table
-from covermap.notes import Note
 
 MAX_ROUTE_POINTS = 1_000_000
 # Only the position is read. Whatever else the user wrote, such as a postcode, stays as written.

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from shapely.geometry import MultiPolygon, Polygon
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.coverage.stored import StoredMap
 from covermap.coverage.tracing import MIN_PATCH_CELLS, OFF_MAP, trace
 

@@ -10,10 +10,10 @@ from pyproj import CRS
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
 from covermap.coverage.stored import StoredMap
 from covermap.environment import rasters
-from covermap.errors import InputError
 
 _WINDOW_CELLS = 256
 _SPECKS_AT_ONCE = 250_000

@@ -5,10 +5,12 @@ from operator import attrgetter
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.radio import Mode
+from covermap.core.site import Site
 from covermap.coverage.bands import Band, best_sinr_db
 from covermap.coverage.reception import Reception, of_site
-from covermap.errors import InputError
 from covermap.propagation.budget import (
     carrier_over_rsrp_db,
     field_strength_offset_db,
@@ -16,8 +18,6 @@ from covermap.propagation.budget import (
     modes,
 )
 from covermap.propagation.noise import name_sites, noise_dbm
-from covermap.propagation.presets import Mode
-from covermap.site import Site
 
 
 def _shifted(

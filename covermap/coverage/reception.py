@@ -2,19 +2,17 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
-from covermap.coverage.reach import Reach
-from covermap.notes import Caveats
+from covermap.core.arrays import Floats, Ints
+from covermap.core.notes import Caveats
+from covermap.core.site import Site
+from covermap.coverage.culling import SiteCulling
+from covermap.estimation.fitted import FittedModel
+from covermap.estimation.stage_cache import StageCache
 from covermap.propagation.criterion import Criterion
-from covermap.site import Site
-
-if TYPE_CHECKING:
-    from covermap.estimation.stages import Stages
-    from covermap.model import CoverageModel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -25,14 +23,14 @@ class Reception:
     `distant_mw`.
     """
 
-    model: "CoverageModel"
+    model: FittedModel
     x_m: Floats
     y_m: Floats
     height_m: Floats | None
     cell_m: float | None  # set where the places are the cells of a map
     criterion: Criterion | None
-    reach: Reach
-    stages: "Stages | None"
+    reach: SiteCulling
+    stages: StageCache | None
     sites: tuple[Site, ...]
     levels_dbm: Floats
     sigmas_db: Floats
@@ -42,14 +40,14 @@ class Reception:
     @classmethod
     def at(
         cls,
-        model: "CoverageModel",
+        model: FittedModel,
         x_m: Floats,
         y_m: Floats,
         height_m: Floats | None,
         cell_m: float | None,
         criterion: Criterion | None,
-        reach: Reach,
-        stages: "Stages | None" = None,
+        reach: SiteCulling,
+        stages: StageCache | None = None,
         serving: Ints | None = None,
     ) -> Self:
         indices, caveats = reach.sites, Caveats()
@@ -62,7 +60,7 @@ class Reception:
                 heights_m = None if height_m is None else height_m[here]
                 estimate = model.estimate(site, x_m[here], y_m[here], heights_m, cell_m=cell_m)
             else:
-                estimate = stages.estimate(model.estimator, site, x_m[here], y_m[here], cell_m)
+                estimate = stages.estimate(model, site, x_m[here], y_m[here], cell_m)
             levels_dbm[row][here], sigmas_db[row][here] = estimate.level_dbm, estimate.sigma_db
             caveats.merge(estimate.caveats)
             np.putmask(best_row, levels_dbm[row] > best_dbm, row)
@@ -84,7 +82,7 @@ class Reception:
         )
 
     @cached_property
-    def audible_reach(self) -> Reach:
+    def audible_reach(self) -> SiteCulling:
         """With every site that might meet the criterion."""
         assert self.criterion is not None
         return self.reach.down_to(self.criterion.required_dbm(self.model.sites))

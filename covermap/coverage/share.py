@@ -2,17 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.coverage.bands import best_server
 from covermap.coverage.stored import PathLike, StoredMap, open_map
-from covermap.estimation.simulation import simulate_coverage
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
+from covermap.estimation.conditional_simulation import simulate_coverage
+from covermap.estimation.fitted import FittedModel
 
 STRATA, DRAWS = 400, 1000
 # Even a cell that looks certain may be sampled, since a site other than its best could reach it.
@@ -31,7 +28,7 @@ class Share:
 
 
 def covered_share(
-    model: "CoverageModel", geotiff: PathLike, strata: int = STRATA, draws: int = DRAWS
+    model: FittedModel, geotiff: PathLike, strata: int = STRATA, draws: int = DRAWS
 ) -> Share | None:
     """The share of the map that at least one site covers. None for a map without cells.
 
@@ -48,7 +45,7 @@ def covered_share(
         x_m, y_m, sampled_p = _sample(stored, doubt, strata)
     weights = doubt / (_doubt(sampled_p) * strata * cells)
     mapped = best_server(model, x_m, y_m, None, criterion)[0]["p_covered"]
-    drawn = simulate_coverage(model.estimator, x_m, y_m, criterion, draws)
+    drawn = simulate_coverage(model, x_m, y_m, criterion, draws)
     departures = weights[:, None] * (drawn - mapped[:, None])
     halves = departures.reshape(strata, 2, draws).sum(axis=0)
 

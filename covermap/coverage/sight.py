@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from covermap.arrays import Flags, Floats
-from covermap.compiled import njit
-from covermap.constants import EARTH_RADIUS_M, LIGHT_M_PER_US
+from covermap.core.arrays import Flags, Floats
+from covermap.core.compiled import njit
+from covermap.core.constants import EARTH_RADIUS_M, LIGHT_M_PER_US, STANDARD_K_FACTOR
+from covermap.core.notes import Caveats
 from covermap.coverage.reception import Reception
 from covermap.environment.fan import Fan
-from covermap.environment.paths import STANDARD_K_FACTOR
-from covermap.notes import Caveats
 
 _BLOCKED = -1.0
 
@@ -49,7 +48,7 @@ def _clearance(at: Reception, site: int, chosen: Flags, wavelength_m: float) -> 
     share = np.empty(np.count_nonzero(chosen))
     if share.size:
         height_m = None if at.height_m is None else at.height_m[chosen]
-        setting = at.model.estimator.setting
+        setting = at.model.setting
         paths = setting.paths(site, at.x_m[chosen], at.y_m[chosen], height_m, cell_m=at.cell_m)
         paths.caveats = _CaveatsAbout("Fresnel clearance" if wavelength_m else "Line of sight")
         radius_m = STANDARD_K_FACTOR * EARTH_RADIUS_M

@@ -14,8 +14,8 @@ import rasterio
 from pyproj import Proj
 from rasterio.windows import Window
 
-from covermap.arrays import Flags, Floats
-from covermap.errors import InputError
+from covermap.core.arrays import Flags, Floats
+from covermap.core.errors import InputError
 from covermap.propagation.criterion import Criterion
 
 PathLike = str | os.PathLike[str]

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from covermap.arrays import Ints
+from covermap.core.arrays import Ints
 from covermap.coverage.bands import BANDS
 from covermap.coverage.patches import describe_hole, find_holes, min_patch_m2
 from covermap.coverage.stored import PathLike, StoredMap, open_map

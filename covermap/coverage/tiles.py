@@ -1,24 +1,22 @@
 """The bands over one window of a grid, and over the whole grid as an xarray Dataset."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import rioxarray  # noqa: F401  (gives xarray its .rio)
 import xarray as xr
 from rasterio.windows import Window
 
-from covermap import __version__
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.notes import Caveats, Note, warn_about
+from covermap.core.version import __version__
 from covermap.coverage.bands import best_server
 from covermap.coverage.extrapolation import extrapolated_cells
-from covermap.coverage.grid import Grid, check_size
-from covermap.estimation.linear import one_thread
-from covermap.notes import Caveats, Note, warn_about
-
-if TYPE_CHECKING:
-    from covermap.estimation.stages import Stages
-    from covermap.model import CoverageModel
+from covermap.coverage.grid import Grid, check_size, lay_out_grid
+from covermap.coverage.options import GridOptions
+from covermap.estimation.fitted import FittedModel
+from covermap.estimation.linear_algebra import one_thread
+from covermap.estimation.stage_cache import StageCache
 
 MAX_CELLS_IN_MEMORY = 50_000_000  # 1 GB in five bands
 
@@ -33,7 +31,7 @@ class Tile:
 
 
 def compute_tile(
-    model: "CoverageModel", grid: Grid, window: Window, stages: "Stages | None" = None
+    model: FittedModel, grid: Grid, window: Window, stages: StageCache | None = None
 ) -> Tile:
     x_m, y_m, inside = grid.cells(window)
     places = x_m[inside], y_m[inside], None
@@ -47,9 +45,21 @@ def compute_tile(
     return Tile(window, values, caveats)
 
 
-def compute_dataset(model: "CoverageModel", grid: Grid) -> xr.Dataset:
-    """The whole map in memory. Doubts about its paths are raised as one warning."""
+def map_in_memory(model: FittedModel, options: GridOptions) -> xr.Dataset:
+    """The map that the options describe, with the mask `extrapolated` as a band or a coordinate."""
+    grid = lay_out_grid(model, options, max_cells=MAX_CELLS_IN_MEMORY)
+    model = model.on_floor(grid.floor)
+    dataset = compute_dataset(model, grid)
+    if "extrapolated" in dataset.data_vars:
+        return dataset
+    far = extrapolated_cells(model, grid.x_m, grid.y_m, dataset["best_site"].to_numpy())
+    return dataset.assign_coords(extrapolated=(("y", "x"), far))
+
+
+def compute_dataset(model: FittedModel, grid: Grid) -> xr.Dataset:
+    """The whole map in memory. The caveats about its paths are raised as one warning."""
     check_size(grid.area, grid.cell_m, MAX_CELLS_IN_MEMORY)
+    model = model.on_floor(grid.floor)
     values = np.empty((len(grid.bands), *grid.shape), np.float32)
     caveats = Caveats()
     for window in grid.tiles():
@@ -57,20 +67,11 @@ def compute_dataset(model: "CoverageModel", grid: Grid) -> xr.Dataset:
         values[:, *window.toslices()] = tile.values
         caveats.merge(tile.caveats)
     warn_about(caveats.notes())
-    return as_dataset(values, grid, [*model.notes, *grid.notes, *caveats.notes()])
+    return _as_dataset(values, grid, [*model.notes, *grid.notes, *caveats.notes()])
 
 
-def mark_extrapolated(model: "CoverageModel", dataset: xr.Dataset) -> xr.Dataset:
-    """Add the mask `extrapolated` as a coordinate, unless it was asked for as a band."""
-    if "extrapolated" in dataset.data_vars:
-        return dataset
-    x_m, y_m, best_site = (dataset[name].to_numpy() for name in ("x", "y", "best_site"))
-    far = extrapolated_cells(model.estimator, x_m, y_m, best_site)
-    return dataset.assign_coords(extrapolated=(("y", "x"), far))
-
-
-def as_dataset(values: Any, grid: Grid, notes: list[Note]) -> xr.Dataset:
-    """Label an array of band, row and column, which may be lazy."""
+def _as_dataset(values: Floats, grid: Grid, notes: list[Note]) -> xr.Dataset:
+    """Label an array of band, row and column."""
     dataset = xr.Dataset(
         {
             band.name: (("y", "x"), values[index], {"long_name": band.title, "units": band.unit})

@@ -14,13 +14,13 @@ from rasterio.features import rasterize
 from rasterio.transform import from_origin
 from rasterio.windows import Window
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
 from covermap.coverage.population import population_specks
 from covermap.coverage.stored import StoredMap
 from covermap.environment.rasters import nearest_turn, outline, transformer
 from covermap.environment.vectors import Shapes, read_polygons, read_shapes
-from covermap.errors import InputError
-from covermap.inputs.gis.layer import WGS84
+from covermap.files.layer import WGS84
 
 _NAMES = ("name", "label", "id")
 _PIECE_CELLS = 256

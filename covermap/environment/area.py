@@ -10,11 +10,11 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 from shapely import MultiPolygon, Polygon
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError, LimitError
 from covermap.environment.frame import MAX_REACH_M, Frame
 from covermap.environment.vectors import no_crs, read_shapes
-from covermap.errors import InputError, LimitError
-from covermap.inputs.gis.layer import WGS84
+from covermap.files.layer import WGS84
 
 _LEAST_INDOORS_M2 = 0.01  # a building drawn in degrees is smaller
 _PIECES = 256  # an edge is straight in its own CRS, so it is cut up before it is projected

@@ -10,13 +10,13 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from covermap.arrays import Floats, Ints
+from covermap.core.arrays import Floats, Ints
+from covermap.core.errors import LimitError
+from covermap.core.notes import Note
 from covermap.environment.crossings import UNKNOWN, Cover, Footprints
 from covermap.environment.obstacles import Obstacles
 from covermap.environment.region import MARGIN_M, Region
 from covermap.environment.vectors import Shapes, polygon_parts, read_polygons
-from covermap.errors import LimitError
-from covermap.notes import Note
 
 DEFAULT_HEIGHT_M = 10.0
 STOREY_M = 3.0

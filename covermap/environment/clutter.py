@@ -17,15 +17,15 @@ from rasterio.features import rasterize
 from rasterio.warp import reproject
 from rasterio.windows import Window
 
-from covermap.arrays import Ints
+from covermap.core.arrays import Ints
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note
 from covermap.environment.cover_heights import WORLDCOVER, Given, class_heights_m, describe_heights
 from covermap.environment.crossings import UNKNOWN, Cover
 from covermap.environment.obstacles import Obstacles
 from covermap.environment.rasters import check_layout, damaged, looks_like_tiff, open_raster
 from covermap.environment.region import Bounds, Region
 from covermap.environment.vectors import Shapes, polygon_parts, read_polygons
-from covermap.errors import InputError, LimitError
-from covermap.notes import Note
 
 MAX_KINDS = 10
 OTHER_KIND = "other cover"

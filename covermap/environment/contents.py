@@ -1,13 +1,14 @@
 """A digest of what a scene's layers hold, wherever their files lie and whatever they are called."""
 
-import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from covermap.digest import digest
-from covermap.environment.scene import Layer, Scene
-from covermap.site import Site
+from covermap.core.digest import digest
+from covermap.core.site import Site
+from covermap.environment.layer_files import file_digest
+from covermap.environment.options import Layer
+from covermap.environment.scene import Scene
 
 if TYPE_CHECKING:
     from covermap.environment.terrain import Terrain
@@ -36,15 +37,10 @@ def _terrain_digest(terrain: "Terrain", given: Layer) -> str | None:
     path = Path(given)
     # A raster's voids and mask may be stated in files beside it.
     files = path.rglob("*") if path.is_dir() else [path, *_beside(path)]
-    contents = [_file_digest(file) for file in sorted(files) if file.is_file()]
+    contents = [file_digest(file) for file in sorted(files) if file.is_file()]
     placing = [(t.crs.to_wkt(), tuple(t.transform), t.scale_m, t.offset_m) for t in tiles]
     return digest(contents, placing, terrain.is_surface)
 
 
 def _beside(path: Path) -> list[Path]:
     return [Path(f"{path}{suffix}") for suffix in (".aux.xml", ".msk", ".ovr")]
-
-
-def _file_digest(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -18,14 +18,14 @@ from affine import Affine
 from pyproj import CRS
 from rasterio.windows import Window
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 from covermap.environment.downloads import cache_folder, fetch
 from covermap.environment.elevation import ElevationFile, OpenFiles
 from covermap.environment.frame import MAX_REACH_M, Frame
 from covermap.environment.mosaic import centres, resample_m
 from covermap.environment.rasters import nearest_turn
-from covermap.errors import InputError
-from covermap.notes import Note
 
 DEFAULT_URL = "https://copernicus-dem-{resolution}m.s3.amazonaws.com"
 ATTRIBUTION = (

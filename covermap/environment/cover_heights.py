@@ -2,9 +2,9 @@
 
 import re
 from collections.abc import Mapping
-from numbers import Real
 
-from covermap.errors import InputError
+from covermap.core.checks import check_number
+from covermap.core.errors import InputError
 
 WORLDCOVER = {
     10: "tree cover",
@@ -37,11 +37,7 @@ def check_heights(heights_m: object) -> Given:
     if not isinstance(heights_m, Mapping):
         raise InputError('clutter_heights_m maps classes to metres, as in {"tree cover": 22}.')
     for key, height_m in heights_m.items():
-        if not isinstance(height_m, Real) or not 0 <= float(height_m) <= MAX_HEIGHT_M:
-            raise InputError(
-                f"The height of class {key!r} must be from 0 to {MAX_HEIGHT_M:,} m, "
-                f"not {height_m!r}."
-            )
+        check_number(f"The height of class {key!r}", height_m, 0, MAX_HEIGHT_M)
     return tuple((str(key).strip().lower(), float(value)) for key, value in heights_m.items())
 
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import njit
 from covermap.environment.profiles import MAX_STEPS, Ground, sample_profile
 
 FRESNEL_SHARE = 0.6  # of the first zone's radius: the usual bound of a clear path

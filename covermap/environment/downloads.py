@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import IO
 from urllib.error import HTTPError
 
-from covermap.errors import CovermapError, InputError
+from covermap.core.errors import CovermapError, InputError
 
 RETRY_WAITS_S: tuple[float, ...] = (1, 3, 9)
 TIMEOUT_S = 30

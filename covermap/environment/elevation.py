@@ -15,10 +15,10 @@ from pyproj import CRS
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 from covermap.environment.rasters import check_layout, damaged, open_raster
-from covermap.errors import InputError
-from covermap.notes import Note
 
 # Formats that hold their own cells. Others, such as VRT and WMS, can name any file or address.
 SELF_CONTAINED = ("GTiff", "SRTMHGT", "DTED", "USGSDEM", "AAIGrid")

@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
+from covermap.core.arrays import Floats, Ints
 
 # The radio-climatic zones of ITU-R P.452 and P.1812.
 INLAND, COAST, SEA = range(3)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pyproj import CRS, Proj
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 
 # The projection stretches distances by 1.2% this far from its centre: 0.2 dB at most.
 MAX_REACH_M = 1_000_000.0

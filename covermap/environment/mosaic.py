@@ -14,13 +14,13 @@ from affine import Affine
 from pyproj import CRS, Geod
 from rasterio.windows import Window
 
-from covermap.arrays import Floats
-from covermap.constants import EARTH_RADIUS_M
+from covermap.core.arrays import Floats
+from covermap.core.constants import EARTH_RADIUS_M
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note
 from covermap.environment.elevation import ElevationFile, OpenFiles, Source
 from covermap.environment.frame import MAX_REACH_M, Frame
 from covermap.environment.rasters import MAX_CELLS_A_SIDE, nearest_turn, outline, transformer
-from covermap.errors import InputError, LimitError
-from covermap.notes import Note
 
 # One small lidar tile must not make a whole county's paths a metre a step.
 MAX_REFINEMENT = 4

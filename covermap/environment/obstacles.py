@@ -11,8 +11,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import shapely
 
-from covermap.arrays import Floats, Ints
-from covermap.constants import EARTH_RADIUS_M, LIGHT_M_PER_US
+from covermap.core.arrays import Floats, Ints
+from covermap.core.constants import EARTH_RADIUS_M, LIGHT_M_PER_US, STANDARD_K_FACTOR
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 from covermap.environment.crossings import (
     NO_FOOTPRINTS,
     NO_GROUND,
@@ -22,14 +24,12 @@ from covermap.environment.crossings import (
     Rays,
     measure_crossings,
 )
-from covermap.environment.paths import STANDARD_K_FACTOR
+from covermap.environment.path_ends import PathEnds
 from covermap.environment.profiles import Ground
 from covermap.environment.region import Region
-from covermap.errors import InputError
-from covermap.notes import Note
 
 if TYPE_CHECKING:
-    from covermap.environment.paths import Paths
+    from covermap.environment.terrain import Terrain
 
 _MAX_HASHED_BYTES = 2**28
 
@@ -44,12 +44,12 @@ class Obstacles:
     footprints: Footprints = NO_FOOTPRINTS
     shapes: Any = ()
 
-    def measure(self, paths: "Paths") -> Floats:
+    def measure(self, paths: PathEnds, terrain: "Terrain | None") -> Floats:
         """The metres of each kind and then the known share, each in the shape of the paths."""
         site, shape = paths.site, paths.x_m.shape
         own = self.holding(site.x_m, site.y_m)
         out = np.empty((len(self.kinds) + 1, paths.x_m.size))
-        for places, rays, ground, tracks in rays_in_batches(paths):
+        for places, rays, ground, tracks in rays_in_batches(paths, terrain):
             out[:, places] = measure_crossings(
                 self.cover, self.footprints, own, len(self.kinds), rays, ground, tracks
             ).T
@@ -64,9 +64,11 @@ class Obstacles:
         return shapely.STRtree(self.shapes)
 
 
-def rays_in_batches(paths: "Paths") -> Iterator[tuple[Ints, Rays, Ground, Floats]]:
+def rays_in_batches(
+    paths: PathEnds, terrain: "Terrain | None"
+) -> Iterator[tuple[Ints, Rays, Ground, Floats]]:
     """The paths as compiled loops take them: indices, rays, the terrain and their tracks on it."""
-    site, terrain = paths.site, paths.scene.terrain
+    site = paths.site
     x_m, y_m = paths.x_m.ravel(), paths.y_m.ravel()
     rx_height_m = np.broadcast_to(paths.rx_height_m, paths.x_m.shape).ravel()
     start = (site.x_m, site.y_m, site.height_m, LIGHT_M_PER_US / site.frequency_mhz)

@@ -7,26 +7,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covermap.arrays import Floats, Ints
-from covermap.constants import EARTH_RADIUS_M
+from covermap.core.arrays import Floats, Ints
+from covermap.core.constants import EARTH_RADIUS_M, STANDARD_K_FACTOR
+from covermap.core.site import Site
 from covermap.environment.fan import Fan
+from covermap.environment.path_ends import PathEnds
 from covermap.environment.scene import Scene
-from covermap.notes import Caveats
-from covermap.site import Site
 
 if TYPE_CHECKING:
     from covermap.environment.indoor import Crossings
 
-STANDARD_K_FACTOR = 4 / 3
-MIN_DISTANCE_M = 1.0
 
+class Paths(PathEnds):
+    """Paths through a scene. The other arguments are those of `PathEnds`.
 
-class Paths:
-    """`rx_height_m` is one height above ground for all the places, or one for each.
-
-    With `cell_m` the places are the cells of a map, which may share their terrain profiles.
-    Indoors, `floor` is likewise one for all or one for each, and `counted_walls` stands in for a
-    floor plan: the number of each material on each path.
+    Indoors, `counted_walls` stands in for a floor plan: the number of each material on each path.
     """
 
     def __init__(
@@ -40,20 +35,8 @@ class Paths:
         floor: int | Ints = 0,
         counted_walls: Mapping[str, Floats] | None = None,
     ) -> None:
-        self.floor, self._counted_walls = floor, counted_walls or {}
-        self.cell_m = cell_m
-        self.scene = scene
-        self.site = site
-        self.x_m, self.y_m = np.broadcast_arrays(np.asarray(x_m, float), np.asarray(y_m, float))
-        heights_m = np.asarray(rx_height_m, float)
-        self.rx_height_m: float | Floats = heights_m if heights_m.ndim else float(heights_m)
-        self.caveats = Caveats()
-
-    @cached_property
-    def distance_m(self) -> Floats:
-        """Over the ground, and at least 1 m so that its logarithm exists on the mast."""
-        squared = (self.x_m - self.site.x_m) ** 2 + (self.y_m - self.site.y_m) ** 2
-        return np.sqrt(np.maximum(squared, MIN_DISTANCE_M**2))
+        super().__init__(site, x_m, y_m, rx_height_m, cell_m, floor)
+        self.scene, self._counted_walls = scene, counted_walls or {}
 
     @cached_property
     def slant_m(self) -> Floats:
@@ -90,8 +73,10 @@ class Paths:
 
     @cached_property
     def walls(self) -> "Crossings":
+        from covermap.environment.indoor.rays import cross_walls  # numba is slow to import
+
         assert self.scene.floor_plan is not None
-        return self.scene.floor_plan.cross(self)
+        return cross_walls(self.scene.floor_plan, self)
 
     @cached_property
     def wall_counts(self) -> Mapping[str, Floats]:
@@ -104,11 +89,11 @@ class Paths:
         """The terrain under every path, in batches, each with the indices of its places."""
         from covermap.environment.radials import sweep_fans  # numba is slow to import
 
-        return sweep_fans(self)
+        return sweep_fans(self, self.scene)
 
     @cached_property
     def crossed_m(self) -> dict[str, Floats]:
-        """The metres of each of the scene's `crossing_kinds` that stand in each path's way."""
+        """The metres of each kind of building and land cover that stand in each path's way."""
         return {
             kind: self._crossings[name][row]
             for name, layer in self.scene.obstacles.items()
@@ -131,7 +116,10 @@ class Paths:
 
     @cached_property
     def _crossings(self) -> dict[str, Floats]:
-        return {name: layer.measure(self) for name, layer in self.scene.obstacles.items()}
+        return {
+            name: layer.measure(self, self.scene.terrain)
+            for name, layer in self.scene.obstacles.items()
+        }
 
     @property
     def _drop_m(self) -> Floats:

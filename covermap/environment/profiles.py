@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covermap.arrays import Flags, Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.compiled import njit
 
 BLOCK_BITS = 8
 BLOCK_CELLS = 1 << BLOCK_BITS

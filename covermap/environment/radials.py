@@ -9,12 +9,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import njit
+from covermap.core.constants import MIN_DISTANCE_M
 from covermap.environment.crossings import UNKNOWN, Cover
 from covermap.environment.fan import INLAND, SEA, Fan
-from covermap.environment.paths import MIN_DISTANCE_M, Paths
+from covermap.environment.path_ends import PathEnds
 from covermap.environment.profiles import MAX_STEPS, Ground, count_steps, sample_profiles
+from covermap.environment.scene import Scene
 
 if TYPE_CHECKING:
     from covermap.environment.terrain import Terrain
@@ -39,9 +41,9 @@ class _Radials(NamedTuple):
     along: Floats
 
 
-def sweep_fans(paths: Paths) -> Iterator[tuple[Ints, Fan]]:
+def sweep_fans(paths: PathEnds, scene: Scene) -> Iterator[tuple[Ints, Fan]]:
     """Fans that between them hold every path, each with the indices of its places."""
-    terrain, site = paths.scene.terrain, paths.site
+    terrain, site = scene.terrain, paths.site
     assert terrain is not None
     radials = _lay_out(paths, terrain)
     length_m = np.maximum(np.hypot(radials.east_m, radials.north_m), MIN_DISTANCE_M)
@@ -64,7 +66,7 @@ def sweep_fans(paths: Paths) -> Iterator[tuple[Ints, Fan]]:
                 paths.caveats.add(text, doubtful_m[doubtful_m > 0], unit)
 
         clutter_m = np.zeros(len(ground_m))
-        if (clutter := paths.scene.obstacles.get("clutter")) and not terrain.is_surface:
+        if (clutter := scene.obstacles.get("clutter")) and not terrain.is_surface:
             reach_m = radials.east_m[chosen], radials.north_m[chosen]
             _stand_clutter(clutter_m, clutter.cover, site.x_m, site.y_m, *reach_m, first_sample)
         zone = np.where(ground_m == 0, np.int8(SEA), np.int8(INLAND))
@@ -72,7 +74,7 @@ def sweep_fans(paths: Paths) -> Iterator[tuple[Ints, Fan]]:
         yield places, Fan(*samples, first_path, ends, rx_height_m[places])
 
 
-def _lay_out(paths: Paths, terrain: "Terrain") -> _Radials:
+def _lay_out(paths: PathEnds, terrain: "Terrain") -> _Radials:
     east_m, north_m = paths.x_m.ravel() - paths.site.x_m, paths.y_m.ravel() - paths.site.y_m
     range_m, count = paths.distance_m.ravel(), paths.x_m.size
     if paths.cell_m is None:
@@ -103,7 +105,7 @@ def _lay_out(paths: Paths, terrain: "Terrain") -> _Radials:
     )
 
 
-def _terrain_cell_m(paths: Paths, terrain: "Terrain") -> float:
+def _terrain_cell_m(paths: PathEnds, terrain: "Terrain") -> float:
     """The longer side of the terrain's cells at the site."""
     site, probe_m = paths.site, 10 * np.eye(2)
     probes = terrain.tracks_from(site, site.x_m + probe_m[0], site.y_m + probe_m[1])
@@ -111,7 +113,7 @@ def _terrain_cell_m(paths: Paths, terrain: "Terrain") -> float:
 
 
 def _batches(
-    paths: Paths, terrain: "Terrain", radials: _Radials, length_m: Floats
+    paths: PathEnds, terrain: "Terrain", radials: _Radials, length_m: Floats
 ) -> Iterator[tuple[Ints, Floats, Ground, Ints]]:
     """Radials by index, with their tracks, the ground under them, and their numbers of steps."""
     ends_m = paths.site.x_m + radials.east_m, paths.site.y_m + radials.north_m

@@ -12,8 +12,8 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
-from covermap.errors import InputError, LimitError
-from covermap.inputs.gis.crs import refuse_named_paths
+from covermap.core.errors import InputError, LimitError
+from covermap.files.crs import refuse_named_paths
 
 MAX_CELLS_A_SIDE = 500_000
 MAX_CELLS_A_STRIP = 2**27  # GDAL unpacks a whole strip or tile to read one cell of it

@@ -10,10 +10,10 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
+from covermap.core.errors import InputError
+from covermap.core.site import Site
 from covermap.environment.frame import Frame
 from covermap.environment.vectors import Shapes
-from covermap.errors import InputError
-from covermap.site import Site
 
 MARGIN_M = 50_000.0
 _ROUNDED_TO_M = 10_000.0  # so that a site which moves a little leaves the region as it was

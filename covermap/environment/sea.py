@@ -14,10 +14,10 @@ from pyproj import CRS
 from rasterio.windows import Window
 from scipy import ndimage
 
-from covermap.arrays import Flags, Floats, Ints
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.notes import Note
 from covermap.environment.elevation import OpenFiles, Source
 from covermap.environment.rasters import nearest_turn, transformer
-from covermap.notes import Note
 
 MARGIN_CELLS = 2048
 DRY_BELOW_M = -10.0  # a site on a quay can be a little below 0 m in the file

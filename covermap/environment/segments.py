@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import shapely
 
-from covermap.arrays import Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import njit
+from covermap.core.errors import InputError
 from covermap.environment.buildings import cells_of_boxes, starts_of
 from covermap.environment.indoor.rays import SAME_M, TOUCH_M
-from covermap.errors import InputError
 
 if TYPE_CHECKING:
     from covermap.environment.indoor import FloorPlan
@@ -23,7 +23,7 @@ _LEAST_BEND_RAD = math.radians(1)  # a flatter joint is a straight wall
 _MAX_CELLS_A_SIDE = 2048
 
 
-class Grid(NamedTuple):
+class SegmentIndex(NamedTuple):
     """Segments, listed by the square cells that they may touch, in rows from south to north."""
 
     ends_m: Floats
@@ -58,7 +58,7 @@ class Segments:
         return len(self.ends_m)
 
     @cached_property
-    def grid(self) -> Grid:
+    def grid(self) -> SegmentIndex:
         return grid_of(self.ends_m)
 
     @cached_property
@@ -72,11 +72,15 @@ def has_shapes(scene: "Scene") -> bool:
     return "buildings" in scene.obstacles
 
 
-def segments_of(scene: "Scene", floor: int = 0) -> Segments:
-    """The same object for as long as the layer is in use, so it can be the key of a cache."""
+def require_shapes(scene: "Scene") -> None:
     if not has_shapes(scene):
         wanted = "a floor plan with walls" if scene.indoors else "building footprints"
         raise InputError(f"A model that follows rays needs {wanted}. Give that, or choose another.")
+
+
+def segments_of(scene: "Scene", floor: int = 0) -> Segments:
+    """The same object for as long as the layer is in use, so it can be the key of a cache."""
+    require_shapes(scene)
     if scene.floor_plan is not None:
         return _of_plan(scene.floor_plan, int(floor))
     return _of_buildings(scene.obstacles["buildings"])
@@ -99,9 +103,11 @@ def _of_buildings(layer: "Obstacles") -> Segments:
     return Segments(ends_m, owner, kind, layer.kinds, footprints.discs_m[owner, 3], False)
 
 
-def grid_of(ends_m: Floats) -> Grid:
+def grid_of(ends_m: Floats) -> SegmentIndex:
     if not len(ends_m):
-        return Grid(ends_m, 0.0, 0.0, 1.0, 1, 1, np.empty(0, np.int32), np.zeros(2, np.int32))
+        return SegmentIndex(
+            ends_m, 0.0, 0.0, 1.0, 1, 1, np.empty(0, np.int32), np.zeros(2, np.int32)
+        )
     low = np.minimum(ends_m[:, :2], ends_m[:, 2:]) - SAME_M
     high = np.maximum(ends_m[:, :2], ends_m[:, 2:]) + SAME_M
     corner_m, extent_m = low.min(axis=0), high.max(axis=0) - low.min(axis=0)
@@ -113,7 +119,7 @@ def grid_of(ends_m: Floats) -> Grid:
     listed = segment[np.argsort(cell, kind="stable")].astype(np.int32)
     starts = starts_of(np.bincount(cell, minlength=rows * columns))
     west_m, south_m = corner_m.tolist()
-    return Grid(ends_m, west_m, south_m, float(cell_m), columns, rows, listed, starts)
+    return SegmentIndex(ends_m, west_m, south_m, float(cell_m), columns, rows, listed, starts)
 
 
 def _corners(ends_m: Floats) -> Corners:
@@ -138,7 +144,13 @@ def _corners(ends_m: Floats) -> Corners:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def cross_segments(
-    grid: Grid, x_m: float, y_m: float, to_x_m: float, to_y_m: float, met: Ints, at_m: Floats
+    grid: SegmentIndex,
+    x_m: float,
+    y_m: float,
+    to_x_m: float,
+    to_y_m: float,
+    met: Ints,
+    at_m: Floats,
 ) -> int:
     """Fill `met` and `at_m` with what a line crosses and how far along, nearest first; count them.
 

@@ -8,12 +8,12 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
+from covermap.core.errors import InputError, LimitError
 from covermap.environment.copernicus import Copernicus
 from covermap.environment.elevation import SELF_CONTAINED, ElevationFile, Source
 from covermap.environment.frame import Frame
 from covermap.environment.mosaic import Mosaic
 from covermap.environment.rasters import damaged, open_raster
-from covermap.errors import InputError, LimitError
 
 MAX_UPLOADED_TILES = 2000
 MAX_UNPACKED_BYTES = 4 * 2**30

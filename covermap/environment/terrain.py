@@ -17,7 +17,10 @@ from numpy.typing import ArrayLike
 from pyproj import CRS, Transformer
 from rasterio.windows import Window
 
-from covermap.arrays import Flags, Floats, Ints
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.site import Site
 from covermap.environment.copernicus import Copernicus
 from covermap.environment.elevation import OpenFiles, Source
 from covermap.environment.frame import MAX_REACH_M, Frame
@@ -26,9 +29,6 @@ from covermap.environment.rasters import nearest_turn, outline, transformer
 from covermap.environment.sea import Sea
 from covermap.environment.sources import Uploaded, find_files, open_source
 from covermap.environment.voids import MAX_VOID_CELLS, fill_small_voids
-from covermap.errors import InputError
-from covermap.notes import Note
-from covermap.site import Site
 
 MAX_BLOCKS = 192  # 63 MB in the cache, and as much again for each thread at work
 _BATCH = 65_536

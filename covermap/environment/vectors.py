@@ -8,10 +8,10 @@ import numpy as np
 import shapely
 from pyproj import CRS
 
-from covermap.arrays import Ints
-from covermap.errors import InputError
-from covermap.inputs.gis.files import open_layers
-from covermap.notes import warn_about
+from covermap.core.arrays import Ints
+from covermap.core.errors import InputError
+from covermap.core.notes import warn_about
+from covermap.files.vectors import open_layers
 
 
 class Shapes(NamedTuple):

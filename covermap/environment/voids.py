@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from covermap.arrays import Flags, Floats
+from covermap.core.arrays import Flags, Floats
 
 MAX_VOID_CELLS = 16
 

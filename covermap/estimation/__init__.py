@@ -1,1 +1,5 @@
 """Correcting the prior with readings, and measuring how well that went."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -3,46 +3,26 @@
 With a handful of readings the priors do the work; with thousands they hardly matter.
 """
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
-from covermap.arrays import Floats
-from covermap.estimation.chain import Link
+from covermap.core.arrays import Floats
+from covermap.estimation.components import HYPERPRIORS
 from covermap.estimation.covariance import Covariance
-from covermap.estimation.likelihood import Block, cost_gradient, regress
+from covermap.estimation.likelihood import WhitenedBlock, cost_gradient, regress
 from covermap.estimation.observations import Observations
+from covermap.estimation.vecchia import VecchiaBlock
 
-_NAMES = [field.name for field in fields(Covariance)]
-_IS_SHARE = np.array([name.endswith("_shared") for name in _NAMES])
+_NAMES = list(HYPERPRIORS)
+_IS_SHARE = np.array([prior.is_share for prior in HYPERPRIORS.values()])
 
 # How far a site's shadowing may be rougher or smoother than its neighbours', in natural log.
 SITE_SCALE_SD = 0.15
 SCORE_RANGE = (-5.0, 6.5)
-
-
-def _priors(extent_m: float) -> dict[str, tuple[float, float]]:
-    """Each parameter's median, and the standard deviation of its logarithm (of a share, logit)."""
-    return {
-        "short_db": (3.5, 0.4),
-        "long_db": (3.0, 0.4),
-        "polar_db": (4.0, 0.4),
-        "streak_db": (2.3, 0.4),
-        "short_range_m": (extent_m / 25, 0.5),
-        "long_range_m": (extent_m / 3, 0.5),
-        "polar_across": (0.6, 0.45),
-        "polar_along": (1.5, 0.45),
-        "streak_across": (0.03, 0.45),
-        "streak_along": (0.5, 0.45),
-        "short_shared": (0.55, 0.8),
-        "long_shared": (0.55, 0.8),
-        "mast_shared": (0.6, 0.8),
-        "nugget_db": (2.1, 0.4),
-        "fading_db": (2.1, 0.4),
-    }
 
 
 @dataclass(frozen=True)
@@ -58,20 +38,20 @@ class Hyperparameters:
 
     @cached_property
     def covariance(self) -> Covariance:
-        return Covariance(**dict(zip(_NAMES, self._values.tolist(), strict=True)))
+        return Covariance(dict(zip(_NAMES, self._values.tolist(), strict=True)))
 
     @cached_property
     def site_scale(self) -> Floats:
         return np.exp(SITE_SCALE_SD * self.scores[len(_NAMES) :])
 
     def fit(
-        self, observations: Observations, chain: list[Link], trend_prior: Floats
+        self, observations: Observations, blocks: list[VecchiaBlock], trend_prior: Floats
     ) -> "Hyperparameters":
-        """Climb from here to the most probable values."""
-        observations, chain = _only_those_in(chain, observations)
+        """Maximise the log posterior with L-BFGS-B, starting from these values."""
+        observations, blocks = _only_those_in(blocks, observations)
 
         def objective(scores: Floats) -> tuple[float, Floats]:
-            return Hyperparameters(self.extent_m, scores).cost(observations, chain, trend_prior)
+            return Hyperparameters(self.extent_m, scores).cost(observations, blocks, trend_prior)
 
         bounds = [SCORE_RANGE] * len(self.scores)
         options = {"maxfun": 60, "gtol": 0.03, "ftol": 2e-6, "maxcor": 20}
@@ -79,14 +59,14 @@ class Hyperparameters:
         return Hyperparameters(self.extent_m, best.x)
 
     def cost(
-        self, observations: Observations, chain: list[Link], trend_prior: Floats
+        self, observations: Observations, blocks: list[VecchiaBlock], trend_prior: Floats
     ) -> tuple[float, Floats]:
         """Minus the log posterior, and its gradient by the scores."""
         site = observations.site
         observations = observations.scaled(self.site_scale[site])
-        blocks = [Block.whiten(link, observations, self.covariance) for link in chain]
-        trend, cost = regress(blocks, trend_prior)
-        by_parameter, by_scale = cost_gradient(blocks, self.covariance, trend, len(site))
+        whitened = [WhitenedBlock.whiten(block, observations, self.covariance) for block in blocks]
+        trend, cost = regress(whitened, trend_prior)
+        by_parameter, by_scale = cost_gradient(whitened, self.covariance, trend, len(site))
         by_parameter *= np.where(_IS_SHARE, self._values * (1 - self._values), 1) * self._prior[1]
         by_site = np.bincount(site, by_scale, len(self.site_scale)) * SITE_SCALE_SD
         gradient = np.concatenate([by_parameter, by_site]) + self.scores
@@ -94,8 +74,10 @@ class Hyperparameters:
 
     @cached_property
     def _prior(self) -> Floats:
-        priors = _priors(self.extent_m)
-        return np.transpose([priors[name] for name in _NAMES])
+        """A row of medians and a row of standard deviations."""
+        priors = HYPERPRIORS.values()
+        medians = [p.median * (self.extent_m if p.per_extent else 1) for p in priors]
+        return np.array([medians, [prior.sd for prior in priors]])
 
     @cached_property
     def _values(self) -> Floats:
@@ -107,9 +89,12 @@ class Hyperparameters:
 
 
 def _only_those_in(
-    chain: list[Link], observations: Observations
-) -> tuple[Observations, list[Link]]:
-    """Drop the readings that a sampled chain never visits, so that they cost nothing."""
-    used = np.unique(np.concatenate([link.index for link in chain]))
-    links = [Link(np.searchsorted(used, link.index), link.parents, link.depth) for link in chain]
-    return observations[used], links
+    blocks: list[VecchiaBlock], observations: Observations
+) -> tuple[Observations, list[VecchiaBlock]]:
+    """Drop the readings that are in none of the blocks, so that they cost nothing."""
+    used = np.unique(np.concatenate([block.index for block in blocks]))
+    kept = [
+        VecchiaBlock(np.searchsorted(used, block.index), block.parents, block.depth)
+        for block in blocks
+    ]
+    return observations[used], kept

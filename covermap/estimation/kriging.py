@@ -1,7 +1,7 @@
 """Universal kriging of any number of places from any number of readings.
 
 The trend comes from the whole survey. What is left is kriged block by block, each block from its
-near readings and pools of the far ones, with one factorisation for all of its places.
+near readings and aggregates of the far ones, with one factorisation for all of its places.
 """
 
 from dataclasses import dataclass, replace
@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from covermap.arrays import Flags, Floats, Ints
-from covermap.estimation.covariance import SCALE, SITE, Covariance, X, Y
-from covermap.estimation.lanes import in_fours, krige_block
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.estimation.aggregation_tree import FEW_SITES, Aggregates, AggregationTree
+from covermap.estimation.covariance import Covariance
+from covermap.estimation.kriging_kernel import in_fours, krige_block
 from covermap.estimation.likelihood import Coefficients
-from covermap.estimation.linear import one_thread, square_root, whitener
+from covermap.estimation.linear_algebra import one_thread, square_root, whitener
 from covermap.estimation.observations import Observations, design_matrix
-from covermap.estimation.pools import FEW_SITES, Pools, PoolTree
+from covermap.estimation.points import SCALE, SITE, X, Y
 from covermap.estimation.quadtree import Quadtree
 
 # Up to this many readings are kriged exactly, as one block.
@@ -38,7 +39,7 @@ class _System:
     points: Floats
     mean: Floats
     explained: Floats  # the squares of these rows' results sum to the variance that is removed
-    trend_error: Floats  # and these to the variance that doubt about the trend adds
+    trend_error: Floats  # and these to the variance that the trend's uncertainty adds
 
 
 class Kriging:
@@ -48,7 +49,7 @@ class Kriging:
         self.observations, self.covariance, self.trend = observations, covariance, trend
         self._sites = len(np.unique(observations.site))
         # Built on demand, and left behind when the model is sent to a worker.
-        self._pools = lru_cache(1)(self._grow_pools)
+        self._tree = lru_cache(1)(self._grow_tree)
         self._quadtree = lru_cache(None)(self._grow_quadtree)
         kept = CACHED_AMONG_MANY if self._sites > FEW_SITES else CACHED_BLOCKS
         self._block = lru_cache(kept)(self._solve_block)
@@ -59,7 +60,7 @@ class Kriging:
     def predict(self, site: int, points: Floats, features: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of trend and fields together, at points of one site."""
         sums = np.zeros((points.shape[1], 3))
-        quadtree, constants = self._quadtree(site), self.covariance.constants().astype(np.float32)
+        quadtree, constants = self._quadtree(site), self.covariance.constants(np.float32)
         with one_thread():
             for node, places, weights in quadtree.blocks(points[X], points[Y]):
                 system, origin = self._block(site, node), quadtree.boxes[node]
@@ -70,31 +71,33 @@ class Kriging:
 
     def joint(self, site: int, points: Floats, features: Floats) -> Floats:
         """The covariance between points of one site that is left after the readings."""
-        pools = self._pools().around(site, _box(points[[X, Y]], 1.0), JOINT_NODES, JOINT_NODES)
-        system = self._solve(site, pools)
+        aggregates = self._tree().around(site, _box(points[[X, Y]], 1.0), JOINT_NODES, JOINT_NODES)
+        system = self._solve(site, aggregates)
         covariances = self.covariance.between(system.points, points)
         explained = system.explained @ covariances
         trend_error = system.trend_error @ np.vstack([covariances, features])
         matrix = self.covariance.between(points, points)
         matrix += trend_error.T @ trend_error - explained.T @ explained
         if len(self.observations) > JOINT_NODES:
-            # Pools this coarse get the correlations about right, but overstate the variances.
+            # Nodes this coarse get the correlations about right, but overstate the variances.
             shrink = np.sqrt(self.predict(site, points, features)[1] / matrix.diagonal())
             matrix *= shrink[:, None] * shrink
         return matrix
 
     def with_trend(self, site: int, points: Floats, features: Floats, sums: Floats) -> Floats:
         """The covariance of weighted sums of the trend's coefficients with the level at points."""
-        pools = self._pools().around(site, _box(points[[X, Y]], 1.0), OWN_NODES, OTHER_NODES)
-        _, design, columns = self._unexplained_design(site, pools)
-        inputs = np.vstack([self.covariance.between(pools.points, points), features])
+        aggregates = self._tree().around(site, _box(points[[X, Y]], 1.0), OWN_NODES, OTHER_NODES)
+        _, design, columns = self._unexplained_design(site, aggregates)
+        inputs = np.vstack([self.covariance.between(aggregates.points, points), features])
         return sums @ self.trend.covariance[:, columns] @ design.T @ inputs
 
-    def _grow_pools(self) -> PoolTree:
+    def _grow_tree(self) -> AggregationTree:
         known = self.observations
         coefficients = self.trend.mean.reshape(-1, len(known.features))
         trend_db = np.einsum("nt,tn->n", coefficients[known.site], known.features)
-        return PoolTree(replace(known, residual_db=known.residual_db - trend_db), self.covariance)
+        return AggregationTree(
+            replace(known, residual_db=known.residual_db - trend_db), self.covariance
+        )
 
     def _grow_quadtree(self, site: int) -> Quadtree:
         xy_m, owner = self.observations.points[[X, Y]], self.observations.site
@@ -110,8 +113,8 @@ class Kriging:
             def count(tree: KDTree) -> Ints:
                 return tree.query_ball_point(centres, 1.6 * half_m, p=np.inf, return_length=True)
 
-            # Other sites say less, so theirs may be pooled within the short range.
-            others_matter = half_m > self.covariance.short_range_m
+            # Other sites say less, so theirs may be aggregated within the short range.
+            others_matter = half_m > self.covariance.shortest.range_m
             return (count(own) > crowd) | (others_matter and count(others) > others_crowd)
 
         return Quadtree(_box(xy_m, 4.0), is_crowded)
@@ -121,31 +124,31 @@ class Kriging:
         box = self._quadtree(site).boxes[node]
         exact = len(self.observations) <= EXACT_UP_TO
         nodes = (2 * EXACT_UP_TO,) * 2 if exact else (OWN_NODES, OTHER_NODES)
-        system = self._solve(site, self._pools().around(site, box, *nodes))
+        system = self._solve(site, self._tree().around(site, box, *nodes))
         points = system.points.copy()
         points[[X, Y]] -= box[:2, None]
         dense = np.vstack([system.mean, system.trend_error])
         return points.astype(np.float32), in_fours(system.explained), in_fours(dense)
 
-    def _solve(self, site: int, pools: Pools) -> _System:
-        matrix, design, columns = self._unexplained_design(site, pools)
+    def _solve(self, site: int, aggregates: Aggregates) -> _System:
+        matrix, design, columns = self._unexplained_design(site, aggregates)
         trend_db = design[len(matrix) :] @ self.trend.mean[columns]
         trend_error = design @ square_root(self.trend.covariance[np.ix_(columns, columns)])
         return _System(
-            points=pools.points,
-            mean=np.concatenate([matrix.T @ (matrix @ pools.residual_db), trend_db]),
+            points=aggregates.points,
+            mean=np.concatenate([matrix.T @ (matrix @ aggregates.residual_db), trend_db]),
             explained=matrix,
             trend_error=trend_error.T,
         )
 
-    def _unexplained_design(self, site: int, pools: Pools) -> tuple[Floats, Floats, Ints]:
-        """The pools' whitener, and how each input bears on the trend that kriging does not undo."""
-        count, terms = len(pools.residual_db), len(pools.features)
-        matrix = whitener(pools.covariance) if count else np.empty((0, 0))
+    def _unexplained_design(self, site: int, aggregates: Aggregates) -> tuple[Floats, Floats, Ints]:
+        """The nodes' whitener, and the part of the trend's design that kriging does not undo."""
+        count, terms = len(aggregates.residual_db), len(aggregates.features)
+        matrix = whitener(aggregates.covariance) if count else np.empty((0, 0))
         # One more row for each term stands for the place's own feature.
         design, columns = design_matrix(
-            np.concatenate([pools.points[SITE].astype(np.intp), np.full(terms, site)]),
-            np.hstack([pools.features, np.eye(terms)]),
+            np.concatenate([aggregates.points[SITE].astype(np.intp), np.full(terms, site)]),
+            np.hstack([aggregates.features, np.eye(terms)]),
         )
         if len(columns) > FEW_SITES * terms:
             # Among many sites the others' trends are taken as known, which saves most of the work.

@@ -7,16 +7,18 @@ from typing import Self
 import numpy as np
 from scipy.optimize import nnls
 
-from covermap.arrays import Floats, Ints
-from covermap.estimation.chain import Link
-from covermap.estimation.covariance import FIELD_PARAMETERS, SCALE, Covariance
-from covermap.estimation.linear import whitener
+from covermap.core.arrays import Floats, Ints
+from covermap.estimation.components import HYPERPRIORS
+from covermap.estimation.covariance import Covariance
+from covermap.estimation.linear_algebra import whitener
 from covermap.estimation.observations import Observations, design_matrix
+from covermap.estimation.points import SCALE
+from covermap.estimation.vecchia import VecchiaBlock
 
 
 @dataclass(frozen=True)
 class Coefficients:
-    """A Gaussian belief about the trend: each site's terms in turn."""
+    """A Gaussian distribution of the trend's coefficients: each site's terms in turn."""
 
     mean: Floats
     covariance: Floats
@@ -34,10 +36,10 @@ class Coefficients:
 
 
 @dataclass(frozen=True)
-class Block:
-    """One link of the chain, with its readings made independent."""
+class WhitenedBlock:
+    """A Vecchia block, with its readings made independent."""
 
-    link: Link
+    members: VecchiaBlock
     observations: Observations
     whitener: Floats
     residual: Floats
@@ -45,23 +47,27 @@ class Block:
     columns: Ints
 
     @classmethod
-    def whiten(cls, link: Link, observations: Observations, covariance: Covariance) -> Self:
-        part = observations[link.index]
+    def whiten(
+        cls, members: VecchiaBlock, observations: Observations, covariance: Covariance
+    ) -> Self:
+        part = observations[members.index]
         matrix = whitener(part.covariance(covariance))
         design, columns = design_matrix(part.site, part.features)
-        return cls(link, part, matrix, matrix @ part.residual_db, matrix @ design, columns)
+        return cls(members, part, matrix, matrix @ part.residual_db, matrix @ design, columns)
 
     @property
     def own(self) -> slice:
-        return slice(self.link.parents, None)
+        return slice(self.members.parents, None)
 
-    def belief(self, trend: Coefficients) -> tuple[Floats, Floats]:
+    def about_trend(self, trend: Coefficients) -> tuple[Floats, Floats]:
         """The whitened residuals about the trend, and the covariance of this block's terms."""
-        about_trend = self.residual - self.design @ trend.mean[self.columns]
-        return about_trend, trend.covariance[np.ix_(self.columns, self.columns)]
+        residual = self.residual - self.design @ trend.mean[self.columns]
+        return residual, trend.covariance[np.ix_(self.columns, self.columns)]
 
 
-def regress(blocks: Iterable[Block], prior_covariance: Floats) -> tuple[Coefficients, float]:
+def regress(
+    blocks: Iterable[WhitenedBlock], prior_covariance: Floats
+) -> tuple[Coefficients, float]:
     """The trend given the readings, and minus the log marginal likelihood, up to a constant."""
     information, pull = np.zeros_like(prior_covariance), np.zeros(len(prior_covariance))
     cost = 0.0
@@ -79,13 +85,13 @@ def regress(blocks: Iterable[Block], prior_covariance: Floats) -> tuple[Coeffici
 
 
 def cost_gradient(
-    blocks: Sequence[Block], covariance: Covariance, trend: Coefficients, count: int
+    blocks: Sequence[WhitenedBlock], covariance: Covariance, trend: Coefficients, count: int
 ) -> tuple[Floats, Floats]:
-    """Derivatives of `regress`'s cost by each field of `Covariance`, and by each reading's scale.
+    """Derivatives of `regress`'s cost by each of `HYPERPRIORS`, and by each reading's scale.
 
     As in `Covariance.gradient`, they are by the logarithm of all but the shares.
     """
-    by_parameter, by_scale = np.zeros(FIELD_PARAMETERS + 2), np.zeros(count)
+    by_parameter, by_scale = np.zeros(len(HYPERPRIORS)), np.zeros(count)
     for block in blocks:
         weights, part = _sensitivity(block, trend), block.observations
         by_field, by_point = covariance.gradient(part.points, weights)
@@ -93,30 +99,30 @@ def cost_gradient(
         by_parameter[:-2] += by_field
         by_parameter[-2] += by_noise.sum() * covariance.nugget_db**2
         by_parameter[-1] += by_noise @ part.inverse_count * covariance.fading_db**2
-        by_scale[block.link.index] += by_point + by_noise * covariance.noise(part.inverse_count)
+        by_scale[block.members.index] += by_point + by_noise * covariance.noise(part.inverse_count)
     return by_parameter, by_scale
 
 
-def _sensitivity(block: Block, trend: Coefficients) -> Floats:
+def _sensitivity(block: WhitenedBlock, trend: Coefficients) -> Floats:
     """The derivative of the cost by each entry of the block's covariance matrix."""
-    residual, spread = block.belief(trend)
+    residual, spread = block.about_trend(trend)
     own_rows = block.whitener[block.own]
     moments = np.outer(residual[block.own], residual)
     moments += block.design[block.own] @ spread @ block.design.T
     # A parent acts on both sides of the conditional, and the block's own readings on one.
-    moments[:, : block.link.parents] *= 2
+    moments[:, : block.members.parents] *= 2
     weights = own_rows.T @ (own_rows - moments @ block.whitener)
     return (weights + weights.T) / 4
 
 
 def leave_one_out(
-    blocks: Iterable[Block], trend: Coefficients, count: int
+    blocks: Iterable[WhitenedBlock], trend: Coefficients, count: int
 ) -> tuple[Floats, Floats]:
     """Each reading less what all the others predict for it, and the variance of that miss."""
     pull, precision, explained = np.zeros((3, count))
     for block in blocks:
-        residual, spread = block.belief(trend)
-        own_rows, index = block.whitener[block.own], block.link.index
+        residual, spread = block.about_trend(trend)
+        own_rows, index = block.whitener[block.own], block.members.index
         leverage = own_rows.T @ block.design[block.own]
         pull[index] += own_rows.T @ residual[block.own]
         precision[index] += np.square(own_rows).sum(axis=0)

@@ -1,23 +1,19 @@
 """Averages readings that lie close together, since maps are of the local mean (Lee 1985)."""
 
-from typing import Literal
-
 import numpy as np
 import pandas as pd
 from pandas import DataFrame
 
-from covermap.arrays import Flags, Floats, Ints
-from covermap.constants import LIGHT_M_PER_US
-from covermap.estimation.covariance import side_by_side_m
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.constants import LIGHT_M_PER_US
+from covermap.core.notes import Note
+from covermap.estimation.options import Averaging
 from covermap.estimation.setting import Setting
 from covermap.inputs.local import wall_counts
 from covermap.inputs.rsrp import to_carrier_db
 from covermap.inputs.sites import site_indices
 from covermap.inputs.table import Table
-from covermap.notes import Note
 from covermap.propagation.antenna import pattern_db
-
-Averaging = Literal["db", "linear"]
 
 # Lee's window, but no finer than a GPS fix and no coarser than a building's shadow.
 CELL_WAVELENGTHS, CELL_RANGE_M = 20, (5.0, 15.0)
@@ -94,12 +90,6 @@ def local_means(
     if setting.scene.indoors:
         columns |= {name: np.bincount(cell, n) / count for name, n in wall_counts(survey).items()}
     return DataFrame(columns), notes
-
-
-def places_apart_m(means: DataFrame) -> Floats:
-    """A row of x and y for each, with the floors so laid out that none is near another."""
-    x_m = side_by_side_m(means["x_m"].to_numpy(float), np.asarray(means.get("floor", 0)))
-    return np.column_stack([x_m, means["y_m"].to_numpy(float)])
 
 
 def _numbers(rows: DataFrame, name: str) -> Floats:

@@ -15,8 +15,8 @@ from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 from scipy.special import log_ndtr, logsumexp
 
-from covermap.arrays import Floats
-from covermap.estimation.linear import one_thread
+from covermap.core.arrays import Floats
+from covermap.estimation.linear_algebra import one_thread
 
 MIN_PLACES, MAX_PLACES = 12, 200
 # A position is believed if a source makes the readings this much more probable than none does,
@@ -35,18 +35,18 @@ _NINTHS = np.array(list(product((-1, 0, 1), repeat=2))) / 3
 
 @dataclass(frozen=True)
 class Fix:
-    """The likeliest place. Where there is a `doubt` it is only where the signal was strongest."""
+    """The likeliest place. Where there is a `failure` it is only where the signal was strongest."""
 
     xy_m: Floats
     radius_m: float = np.nan  # holds the transmitter nine times in ten, if the model is right
-    doubt: str | None = None
+    failure: str | None = None
 
 
 def locate_transmitter(xy_m: Floats, level_dbm: Floats) -> Fix:
     xy_m, level_dbm, cell_m = _pooled(xy_m, level_dbm)
     strongest_m = xy_m[level_dbm.argmax()]
     if len(xy_m) < MIN_PLACES:
-        return Fix(strongest_m, doubt=f"it was heard at fewer than {MIN_PLACES} places")
+        return Fix(strongest_m, failure=f"it was heard at fewer than {MIN_PLACES} places")
     width_m = float(np.hypot(*np.ptp(xy_m, axis=0)))
     with one_thread():
         evidence = _Evidence(xy_m, level_dbm, width_m, cell_m)
@@ -54,7 +54,7 @@ def locate_transmitter(xy_m: Floats, level_dbm: Floats) -> Fix:
         places_m, log_mass = _search(evidence.for_source_at, centre_m, _SEARCH_WIDTHS * width_m)
     log_total = logsumexp(log_mass)
     if log_total - evidence.for_no_source < np.log(MIN_ODDS):
-        return Fix(strongest_m, doubt="its level does not clearly fall away from any one place")
+        return Fix(strongest_m, failure="its level does not clearly fall away from any one place")
     mass = np.exp(log_mass - log_total)
     best_m = mass @ places_m
     away_m = np.linalg.norm(places_m - best_m, axis=1)
@@ -64,7 +64,7 @@ def locate_transmitter(xy_m: Floats, level_dbm: Floats) -> Fix:
     unseen_m = np.linalg.norm(xy_m - best_m, axis=1).min()
     radius_m = float(np.linalg.norm([spread_m, unseen_m, cell_m]))
     if radius_m > MAX_RADIUS_SHARE * width_m:
-        return Fix(strongest_m, doubt="places far apart explain its readings equally well")
+        return Fix(strongest_m, failure="places far apart explain its readings equally well")
     return Fix(best_m, radius_m)
 
 

@@ -5,8 +5,8 @@ from pandas import DataFrame
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from covermap.arrays import Floats, Ints
-from covermap.site import Site
+from covermap.core.arrays import Floats, Ints
+from covermap.core.site import Site
 
 SAME_MAST_M, SAME_BOX_M = 15.0, 0.3
 # A group's trend costs the cube of its size.

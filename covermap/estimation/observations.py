@@ -5,15 +5,16 @@ from typing import Self
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
-from covermap.estimation.covariance import SCALE, SITE, Covariance
+from covermap.core.arrays import Floats, Ints
+from covermap.estimation.covariance import Covariance
+from covermap.estimation.points import SCALE, SITE
 
 
 @dataclass(frozen=True, kw_only=True)
 class Observations:
     """Local means less the prior. The last axis of every array runs over them."""
 
-    points: Floats  # rows as in `covariance`
+    points: Floats  # rows as in `points`
     features: Floats  # a row per trend term
     residual_db: Floats
     inverse_count: Floats

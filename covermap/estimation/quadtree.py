@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from covermap.arrays import Flags, Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.compiled import njit
 
 # How far a block reaches beyond its edge, as a share of its half width.
 OVERLAP = 0.15

@@ -12,10 +12,11 @@ from pandas import DataFrame
 from scipy.spatial import KDTree
 from scipy.special import ndtr
 
-from covermap.arrays import Flags, Floats
-from covermap.estimation.covariance import SCALE, Covariance
-from covermap.estimation.local_means import places_apart_m
+from covermap.core.arrays import Flags, Floats
+from covermap.estimation.covariance import Covariance
+from covermap.estimation.floors import places_apart_m
 from covermap.estimation.observations import Observations
+from covermap.estimation.points import SCALE
 
 # Standard deviations from its neighbours beyond which a reading is trusted less and less.
 # A street in line of sight of the mast can stand five above those beside it, and is real.
@@ -78,8 +79,8 @@ class Screen:
             at = censored[start : start + _BATCH]
             expected_db, spread = residual_db[at] - miss_db[at], variance[at]
             fading_db = np.maximum(scale[at] * covariance.fading_db, self.scatter_db)
-            mean_db, narrowed = self._believe(at, expected_db, spread, fading_db)
-            # The stand-in that, joined with the others' prediction, gives that belief.
+            mean_db, narrowed = self._posterior(at, expected_db, spread, fading_db)
+            # The stand-in that, joined with the others' prediction, gives that posterior.
             precision = np.maximum(1 / narrowed - 1 / spread, 0.02 / spread)
             pull = mean_db * (precision + 1 / spread) - expected_db / spread
             old = 1 / known.extra_variance[at]
@@ -87,7 +88,7 @@ class Screen:
             residual_db[at] = (_STEP * pull + (1 - _STEP) * old * residual_db[at]) * extra[at]
         return replace(known, residual_db=residual_db, extra_variance=extra)
 
-    def _believe(
+    def _posterior(
         self, at: np.ndarray, expected_db: Floats, variance: Floats, fading_db: Floats
     ) -> tuple[Floats, Floats]:
         """The mean and variance of the local mean, once its own packets are counted too."""
@@ -107,7 +108,7 @@ class Screen:
 
 def _chance_loss(means: DataFrame, heard_db: Floats, floor_db: Floats) -> float:
     """The share of packets lost at and beside strong readings, starting from one in a hundred."""
-    xy_m, judged = places_apart_m(means), np.arange(len(means))
+    (xy_m,), judged = places_apart_m(means), np.arange(len(means))
     packets = (means["heard"] + means["unheard"]).to_numpy()
     for rows in means.groupby("site").indices.values():
         # A lone packet that was heard says nothing of loss, so the next place along stands in.

@@ -1,31 +1,108 @@
 """What a model knows before any reading."""
 
-from dataclasses import dataclass
-from typing import Any, Literal
+import statistics
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 from pandas import DataFrame
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats, Ints
+from covermap.core.notes import Note
+from covermap.core.site import Site
+from covermap.environment.layer_files import LayerFile, layer_files
+from covermap.environment.opening import open_floor_plan, open_scene
 from covermap.environment.paths import Paths
 from covermap.environment.scene import Scene
+from covermap.estimation.floors import FloorLayout
+from covermap.estimation.options import Method, ModelOptions
 from covermap.inputs.local import COUNT_PREFIX
-from covermap.propagation.prior import Prior
-from covermap.site import Site
+from covermap.inputs.sites import load_sites, place_sites
+from covermap.inputs.table import Source, Table
+from covermap.propagation.antenna import pattern_notes
+from covermap.propagation.prior import Prior, PriorLike
 
-Method = Literal["bayesian", "ordinary", "universal"]
 
-
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Setting:
+    """The sites in their scene, with the options that they were opened with."""
+
     scene: Scene
     sites: tuple[Site, ...]
-    prior: Prior | None  # None leaves the choice to the estimator
-    rx_height_m: float
-    method: Method
-    floor: int = 0  # of any place that does not give its own
+    site_list: Table  # as it was read
+    options: ModelOptions
+    layer_files: Mapping[str, LayerFile]
+    prior: Prior | None  # None leaves the choice to the fit
+    notes: tuple[Note, ...]
+    floor: int  # of any place that does not give its own
+    # The rest depends on the survey, and is set by `with_survey`.
+    floor_layout: FloorLayout | None = None  # None outdoors
     # Where a survey counted the walls on each path: how many of each material a metre holds.
     walls_per_m: tuple[tuple[str, float], ...] = ()
+
+    @classmethod
+    def open(cls, sites: Source, options: ModelOptions) -> Self:
+        """Read the site list, and open the layers around it."""
+        prior, floor_plan = parse_prior(options.prior), open_floor_plan(options.floor_plan)
+        table = load_sites(sites)
+        frame, placed, assumed = place_sites(table, floor_plan)
+        scene = open_scene(frame, placed, options, floor_plan)
+        notes = (*table.notes, *assumed, *pattern_notes(placed), *scene.notes)
+        notes += tuple(prior.notes) if prior else ()
+        return cls.of(scene, placed, table, options, notes)
+
+    @classmethod
+    def of(
+        cls,
+        scene: Scene,
+        sites: tuple[Site, ...],
+        site_list: Table,
+        options: ModelOptions,
+        notes: Iterable[Note],
+    ) -> Self:
+        """From sites that have been placed, in a scene that is open."""
+        return cls(
+            scene=scene,
+            sites=sites,
+            site_list=site_list,
+            options=options,
+            layer_files=layer_files(options),
+            prior=parse_prior(options.prior),
+            notes=tuple(dict.fromkeys(notes)),
+            floor=min(statistics.multimode(site.floor for site in sites)),
+        )
+
+    @property
+    def rx_height_m(self) -> float:
+        return self.options.rx_height_m
+
+    @property
+    def method(self) -> Method:
+        return self.options.method
+
+    def with_survey(self, means: DataFrame) -> Self:
+        """With what these local means show of a building: its length and its walls' density."""
+        if not self.scene.indoors:
+            return self
+        plan, places_m = self.scene.floor_plan, means[["x_m", "y_m"]].to_numpy(float)
+        sites_m = np.array([(site.x_m, site.y_m) for site in self.sites])
+        building_m = np.vstack([places_m, np.reshape(plan.bounds_m() if plan else (), (-1, 2))])
+        layout = FloorLayout.around(building_m if len(building_m) else sites_m)
+        counted = means.filter(regex=f"^{COUNT_PREFIX}")
+        if counted.empty or (plan and plan.materials):
+            return replace(self, floor_layout=layout)
+        range_m = np.linalg.norm(places_m - sites_m[means["site"]], axis=1)
+        per_m = counted.sum() / np.maximum(counted.notna().T @ range_m, 1.0)
+        densities = ((name.removeprefix(COUNT_PREFIX), value) for name, value in per_m.items())
+        return replace(self, floor_layout=layout, walls_per_m=tuple(densities))
+
+    def without_survey(self) -> Self:
+        return replace(self, floor_layout=None, walls_per_m=())
+
+    def easting_m(self, x_m: Floats, floor: Ints | int) -> Floats:
+        """An x at which places on different floors are far apart."""
+        return x_m if self.floor_layout is None else self.floor_layout.easting_m(x_m, floor)
 
     def paths(
         self,
@@ -52,8 +129,14 @@ class Setting:
         return Paths(self.scene, radio, x_m, y_m, heights_m, cell_m, floor, counts)
 
     def paths_to(self, site: int, rows: DataFrame) -> Paths:
+        """To rows of `x_m`, `y_m` and `height_m`, with any floors and counts of walls."""
         x_m, y_m, height_m = (rows[name].to_numpy() for name in ("x_m", "y_m", "height_m"))
         return self.paths(site, x_m, y_m, height_m, others=rows)
 
     def heights_m(self, given_m: Floats) -> Floats:
         return np.where(np.isnan(given_m), self.rx_height_m, given_m)
+
+
+def parse_prior(spec: PriorLike) -> Prior | None:
+    """The prior that an option names, or None for "auto"."""
+    return None if spec == "auto" else Prior.parse(spec)

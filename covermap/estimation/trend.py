@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
+from covermap.core.arrays import Floats, Ints
+from covermap.core.site import Site
 from covermap.environment.paths import Paths
 from covermap.estimation.terms import Reference, Term, indoor, outdoor
 from covermap.propagation.levels import Budget
 from covermap.propagation.prior import Prior
-from covermap.site import Site
 
 DEVICE_SD_DB = 4.0
 # What not knowing a site's figure adds to the doubt about its offset, in dB: shared, then own.

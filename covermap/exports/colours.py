@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from rio_tiler.colormap import cmap
 from rio_tiler.utils import render
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.coverage.bands import Band, p_covered
 
 Pixels = NDArray[np.uint8]  # red, green, blue and alpha along the last axis

@@ -7,16 +7,17 @@ from typing import TYPE_CHECKING
 
 from pandas import DataFrame
 
+from covermap.core.notes import Note
+from covermap.estimation.fitted import FittedModel
+from covermap.estimation.summary import describe_fit
 from covermap.exports.markup import render_xml
 from covermap.exports.report.notes import tidy
 from covermap.exports.report.wording import correction, counted
-from covermap.notes import Note
 
 if TYPE_CHECKING:
-    from covermap.estimation.comparison.result import Comparison
-    from covermap.estimation.regression.result import Regression
+    from covermap.analysis.comparison.result import Comparison
+    from covermap.analysis.regression.result import Regression
     from covermap.links.report import LinkReport
-    from covermap.model import CoverageModel
     from covermap.sampling.result import Plan
     from covermap.siting.result import Proposal
 
@@ -31,8 +32,8 @@ _RANKING = {
 }
 
 
-def model_html(model: "CoverageModel") -> str:
-    facts = model.describe()
+def model_html(model: FittedModel) -> str:
+    facts = describe_fit(model)
     sites = DataFrame(facts["sites"], columns=["id", "prior", "readings"])
     sites.insert(1, "frequency_mhz", [site.frequency_mhz for site in model.sites])
     tables = {"Sites": sites}
@@ -70,7 +71,7 @@ def comparison_html(comparison: "Comparison") -> str:
 
 
 def regression_html(regression: "Regression") -> str:
-    from covermap.estimation.regression.tables import headline, sections
+    from covermap.analysis.regression.tables import headline, sections  # loads statsmodels
 
     facts = regression.to_dict()
     parts = sections(facts)

@@ -6,8 +6,8 @@ from typing import Any
 import rasterio
 from rasterio.errors import RasterioIOError
 
+from covermap.core.errors import InputError
 from covermap.coverage.stored import PathLike
-from covermap.errors import InputError
 from covermap.exports.options import ExportOptions
 from covermap.exports.provenance import EXPORT_TAG
 from covermap.exports.registry import map_format_for

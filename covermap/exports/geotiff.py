@@ -11,12 +11,12 @@ import rasterio
 import rasterio.shutil
 from rasterio.io import DatasetWriter
 
-from covermap import __version__
+from covermap.core.notes import Caveats
+from covermap.core.version import __version__
 from covermap.coverage.grid import TILE_SIZE, Grid
 from covermap.coverage.stored import GDAL_CACHE_BYTES
 from covermap.coverage.tiles import Tile
 from covermap.exports.projection import Canvas
-from covermap.notes import Caveats
 
 
 def write_cog(

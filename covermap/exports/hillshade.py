@@ -5,7 +5,7 @@ from matplotlib.colors import LightSource
 from morecantile import Tile
 from rio_tiler.constants import WEB_MERCATOR_TMS
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.environment.terrain import Terrain
 from covermap.exports.colours import Pixels
 from covermap.exports.web_tiles import TILE_PIXELS, WORLD_M

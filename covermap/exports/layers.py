@@ -13,9 +13,9 @@ from pandas import DataFrame
 
 from covermap.coverage import patches
 from covermap.coverage.bands import BANDS
-from covermap.coverage.evidence import Evidence
 from covermap.coverage.stored import StoredMap
 from covermap.exports.colours import palette
+from covermap.exports.map_points import MapPoints
 from covermap.exports.qml import Category, Style
 
 # A straight edge bends in another projection, so long ones get a vertex every so many cells.
@@ -31,7 +31,7 @@ _RESIDUALS = (
 
 
 @dataclass(frozen=True)
-class Layer:
+class ExportLayer:
     name: str
     description: str
     geometry_type: str
@@ -39,16 +39,18 @@ class Layer:
     style: Style
 
 
-def map_layers(stored: StoredMap) -> Iterator[Layer]:
+def map_layers(stored: StoredMap) -> Iterator[ExportLayer]:
     """One at a time, so that the outlines of all are never held at once."""
     yield from _covered_and_holes(stored)
     yield _level_bands(stored)
     yield _best_server(stored)
-    if evidence := Evidence.beside(stored.raster.name):
+    if evidence := MapPoints.beside(stored.raster.name):
         yield _readings(stored, evidence.readings)
         sites = _points(stored, "site", evidence.sites)
         style = Style("mast", "kind", [Category("site", "Site", (0, 0, 0))])
-        yield Layer("sites", "The sites, with what was assumed of them.", "Point", sites, style)
+        yield ExportLayer(
+            "sites", "The sites, with what was assumed of them.", "Point", sites, style
+        )
 
 
 def describe(stored: StoredMap) -> str:
@@ -58,7 +60,7 @@ def describe(stored: StoredMap) -> str:
     )
 
 
-def _covered_and_holes(stored: StoredMap) -> Iterator[Layer]:
+def _covered_and_holes(stored: StoredMap) -> Iterator[ExportLayer]:
     found = patches.find_patches(stored)
     for name, kind, rgb in (("covered", "covered", (0, 114, 178)), ("holes", "hole", (213, 94, 0))):
         these = [patch for patch in found if patch.covered == (kind == "covered")]
@@ -70,10 +72,10 @@ def _covered_and_holes(stored: StoredMap) -> Iterator[Layer]:
             threshold_dbm=np.full(len(these), stored.threshold_dbm, float),
         )
         style = Style("fill", "kind", [Category(kind, kind.capitalize(), rgb)])
-        yield Layer(name, describe(stored), "Polygon", features, style)
+        yield ExportLayer(name, describe(stored), "Polygon", features, style)
 
 
-def _level_bands(stored: StoredMap) -> Layer:
+def _level_bands(stored: StoredMap) -> ExportLayer:
     areas, edges_dbm = patches.find_level_bands(stored), patches.LEVEL_EDGES_DBM
     labels = [f"{low:g} to {high:g} dBm" for low, high in pairwise(edges_dbm)]
     labels[0], labels[-1] = f"Under {edges_dbm[1]:g} dBm", f"{edges_dbm[-2]:g} dBm or more"
@@ -93,10 +95,12 @@ def _level_bands(stored: StoredMap) -> Layer:
         for label, shade in zip(labels, shades, strict=True)
     ]
     text = "The best site's level, from min_dbm up to but not including max_dbm."
-    return Layer("levels", text, "MultiPolygon", features, Style("fill", "label", categories[::-1]))
+    return ExportLayer(
+        "levels", text, "MultiPolygon", features, Style("fill", "label", categories[::-1])
+    )
 
 
-def _best_server(stored: StoredMap) -> Layer:
+def _best_server(stored: StoredMap) -> ExportLayer:
     areas, colours = patches.find_served_areas(stored), palette(BANDS["best_site"])
     features = _areas(
         stored,
@@ -111,10 +115,10 @@ def _best_server(stored: StoredMap) -> Layer:
     ]
     style = Style("fill", "best_site", categories)
     text = "The covered area in which each site is the best."
-    return Layer("best_server", text, "MultiPolygon", features, style)
+    return ExportLayer("best_server", text, "MultiPolygon", features, style)
 
 
-def _readings(stored: StoredMap, readings: DataFrame) -> Layer:
+def _readings(stored: StoredMap, readings: DataFrame) -> ExportLayer:
     cases = (f'WHEN "residual_db" < {end} THEN {n}' for n, (end, *_) in enumerate(_RESIDUALS))
     categories = [
         *(Category(n, text, _rgb("RdBu", shade)) for n, (_, text, shade) in enumerate(_RESIDUALS)),
@@ -122,7 +126,7 @@ def _readings(stored: StoredMap, readings: DataFrame) -> Layer:
     ]
     style = Style("circle", f"CASE {' '.join(cases)} ELSE -1 END", categories)
     text = "Local means of the readings. A residual is the reading less the map."
-    return Layer("readings", text, "Point", _points(stored, "reading", readings), style)
+    return ExportLayer("readings", text, "Point", _points(stored, "reading", readings), style)
 
 
 def _areas(stored: StoredMap, kind: str, outlines: list[Any], **columns: Any) -> gpd.GeoDataFrame:

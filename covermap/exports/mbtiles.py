@@ -4,17 +4,17 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import product
-from numbers import Integral
 from pathlib import Path
 
 from morecantile import Tile
 from rio_tiler.constants import WEB_MERCATOR_TMS
 
+from covermap.core.checks import check_whole
+from covermap.core.errors import LimitError
 from covermap.coverage.stored import StoredMap
-from covermap.errors import InputError, LimitError
 from covermap.exports.colours import caption, encode_png
 from covermap.exports.options import ExportOptions
-from covermap.exports.provenance import describe
+from covermap.exports.provenance import describe_map
 from covermap.exports.web_tiles import MAX_ZOOM, Footprint, TileRenderer
 
 MAX_TILES = 50_000
@@ -35,7 +35,7 @@ def write_mbtiles(stored: StoredMap, path: Path, options: ExportOptions) -> None
     lon, lat, zoom = footprint.view
     metadata = {
         "name": caption(band),
-        "description": describe(stored),
+        "description": describe_map(stored),
         "format": "png",
         "type": "overlay",
         "bounds": ",".join(f"{edge:.10f}" for edge in _bounds(footprint, zooms[-1])),
@@ -53,8 +53,7 @@ def write_mbtiles(stored: StoredMap, path: Path, options: ExportOptions) -> None
 def _choose_zooms(footprint: Footprint, max_zoom: int | None) -> range:
     if max_zoom is None:
         max_zoom = footprint.full_zoom
-    if not isinstance(max_zoom, Integral) or not 0 <= max_zoom <= MAX_ZOOM:
-        raise InputError(f"max_zoom must be a whole number from 0 to {MAX_ZOOM}, not {max_zoom}.")
+    max_zoom = check_whole("max_zoom", max_zoom, 0, MAX_ZOOM)
     # Four zooms out from filling a tile or two, the map is a speck.
     zooms = range(max(0, min(footprint.view[2] - 4, max_zoom)), max_zoom + 1)
     count = 0

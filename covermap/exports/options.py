@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import Any
 
+from covermap.core.errors import InputError
 from covermap.coverage.bands import Band
 from covermap.coverage.extra_bands import ALL_BANDS
 from covermap.coverage.stored import StoredMap
-from covermap.errors import InputError
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,7 +4,8 @@ import io
 import json
 import math
 import os
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import rioxarray  # noqa: F401  (gives xarray its .rio)
@@ -17,14 +18,17 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from pandas import DataFrame
 from xarray import Dataset
 
+from covermap.core.errors import InputError
 from covermap.coverage.bands import BANDS, Band
-from covermap.coverage.evidence import readings_on_floor
 from covermap.coverage.extra_bands import ALL_BANDS
 from covermap.coverage.floors import choose_floor
+from covermap.coverage.options import GridOptions
 from covermap.coverage.stored import PathLike, open_map
-from covermap.errors import InputError
+from covermap.coverage.tiles import map_in_memory
+from covermap.estimation.fitted import FittedModel
 from covermap.exports.colours import caption, colour, palette
 from covermap.exports.export import find_map
+from covermap.exports.map_points import readings_on_floor
 from covermap.exports.report.plots import (
     GROUND,
     INK,
@@ -34,9 +38,6 @@ from covermap.exports.report.plots import (
     read_bands,
 )
 from covermap.exports.report.view import View, short_name, site_pins
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
 
 _KM_FROM_M = 2000  # the width at which the axes change unit
 # For each side of its pin, a label's offset in points and its alignment.
@@ -81,12 +82,13 @@ def plot_map(
     return _figure_of(_draw(sheet, band, site_ids, ax))
 
 
-def plot_model(model: "CoverageModel", band: str, ax: Axes | None, grid: dict[str, Any]) -> Figure:
+def plot_model(model: FittedModel, band: str, ax: Axes | None, options: GridOptions) -> Figure:
+    """Map the model and draw one band, with its sites, its readings, and the relief or walls."""
     _check_band(band, ALL_BANDS)
     if band not in BANDS:
-        grid = grid | {"extra_bands": [band]}
-    model, _ = choose_floor(model, grid.get("floor"))
-    dataset = model.grid(**grid)
+        options = replace(options, extra_bands=[band])
+    model, _ = choose_floor(model, options.floor)
+    dataset = map_in_memory(model, options)
     sheet = _sheet_of(dataset).over(model)
     axes = _draw(sheet, band, dataset.attrs["site_ids"], ax, readings_on_floor(model))
     _mark_sites(axes, model, sheet.view)
@@ -157,7 +159,7 @@ def _list_key(axes: Axes, band: Band, names: dict[int, str]) -> None:
         text.set_parse_math(False)
 
 
-def _mark_sites(axes: Axes, model: "CoverageModel", view: View) -> None:
+def _mark_sites(axes: Axes, model: FittedModel, view: View) -> None:
     box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.85, "linewidth": 0}
     style: dict[str, Any] = {"size": 8, "color": INK, "bbox": box, "parse_math": False}
     for pin in site_pins(model.sites, view, model.floor):

@@ -14,10 +14,10 @@ import shapely
 from pandas import DataFrame
 from pyproj import CRS
 
+from covermap.core.errors import InputError
 from covermap.coverage.stored import StoredMap
 from covermap.environment.rasters import nearest_turn, outline, transformer
-from covermap.errors import InputError
-from covermap.exports.layers import Layer, describe, map_layers
+from covermap.exports.layers import ExportLayer, describe, map_layers
 from covermap.exports.options import ExportOptions
 from covermap.exports.projection import choose_crs
 
@@ -115,7 +115,7 @@ def write_shapefiles(stored: StoredMap, path: Path, options: ExportOptions) -> N
             archive.write(part, part.name)
 
 
-def _style_row(layer: Layer) -> dict[str, Any]:
+def _style_row(layer: ExportLayer) -> dict[str, Any]:
     """QGIS looks for a row by its table, its geometry column, and a schema of "" (not NULL)."""
     return dict.fromkeys(("f_table_catalog", "f_table_schema"), "") | {
         "f_table_name": layer.name,
@@ -130,7 +130,7 @@ def _style_row(layer: Layer) -> dict[str, Any]:
     }
 
 
-def _layers_in(stored: StoredMap, crs: Any) -> Iterator[Layer]:
+def _layers_in(stored: StoredMap, crs: Any) -> Iterator[ExportLayer]:
     if crs is None:
         yield from map_layers(stored)
         return

@@ -14,10 +14,10 @@ from rasterio import DatasetReader
 from rasterio.transform import Affine
 from rasterio.windows import Window
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
 from covermap.coverage.grid import TILE_SIZE
 from covermap.coverage.stored import StoredMap
-from covermap.errors import InputError
 
 MAX_PIXELS_PER_CELL = 8  # a turn of 45° needs 4
 _MAX_CELLS_READ = 2 * TILE_SIZE  # across; a wider window is read from the overviews

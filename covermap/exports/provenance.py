@@ -1,28 +1,26 @@
 """What an exported file says about the map that it came from."""
 
 import json
-from typing import TYPE_CHECKING
 
-from covermap import __version__
+from covermap.core.version import __version__
 from covermap.coverage.stored import StoredMap
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
+from covermap.estimation.fitted import FittedModel
+from covermap.estimation.summary import describe_fit
 
 # Marks a GeoTIFF that was reprojected, coloured or cut to one band, and so is no stored map.
 EXPORT_TAG = "exported_by"
 
 
-def origin_tags(model: "CoverageModel") -> dict[str, str]:
+def origin_tags(model: FittedModel) -> dict[str, str]:
     """Each site's prior, and the readings that corrected it, as JSON. No place is told."""
-    account = model.describe()
+    account = describe_fit(model)
     readings = {name: account[name] for name in ("readings", "unheard", "local_means", "method")}
     readings["by_site"] = {site["id"]: site["readings"] for site in account["sites"]}
     priors = {site["id"]: site["prior"] for site in account["sites"]}
     return {"priors": json.dumps(priors), "survey": json.dumps(readings)}
 
 
-def describe(stored: StoredMap) -> str:
+def describe_map(stored: StoredMap) -> str:
     tags = stored.raster.tags()
     mapped = f"Floor {stored.floor}, mapped" if stored.indoors else "Mapped"
     return (
@@ -47,5 +45,5 @@ def inherited_tags(stored: StoredMap) -> dict[str, str]:
     return tags | {
         EXPORT_TAG: f"Covermap {__version__}",
         "TIFFTAG_SOFTWARE": f"Covermap {tags['covermap_version']}",
-        "TIFFTAG_IMAGEDESCRIPTION": describe(stored),
+        "TIFFTAG_IMAGEDESCRIPTION": describe_map(stored),
     }

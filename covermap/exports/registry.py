@@ -5,19 +5,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Generic, TypeVar
 
+from covermap.core.errors import InputError
 from covermap.coverage.stored import PathLike, StoredMap, open_map
-from covermap.errors import InputError
 from covermap.exports import kmz, mbtiles, netcdf, polygons, rasters
-from covermap.exports.files import replacing
 from covermap.exports.options import ExportOptions
 from covermap.exports.plans import picture, places, sheet
+from covermap.files.replacing import replacing
 from covermap.sampling.result import Plan
 
 Source = TypeVar("Source")
 
 
 @dataclass(frozen=True)
-class Format(Generic[Source]):
+class PlanFormat(Generic[Source]):
     suffix: str
     media_type: str
     writer: Callable[[Source, Path], object]
@@ -59,7 +59,7 @@ class MapFormat:
             self.writer(stored, draft, options)
 
 
-AnyFormat = TypeVar("AnyFormat", MapFormat, Format[Plan])
+AnyFormat = TypeVar("AnyFormat", MapFormat, PlanFormat[Plan])
 
 # Where formats share a suffix, the first is the one that a file's name asks for.
 MAP_FORMATS: dict[str, MapFormat] = {
@@ -122,13 +122,15 @@ MAP_FORMATS: dict[str, MapFormat] = {
     ),
 }
 
-PLAN_FORMATS: dict[str, Format[Plan]] = {
-    "gpx": Format(".gpx", "application/gpx+xml", places.write_gpx),
-    "kml": Format(".kml", "application/vnd.google-earth.kml+xml", places.write_kml),
-    "geojson": Format(".geojson", "application/geo+json", places.write_geojson),
-    "csv": Format(".csv", "text/csv", sheet.write_sheet),
-    "png": Format(".png", "image/png", picture.write_picture),
-    "json": Format(".json", "application/json", lambda plan, path: path.write_text(plan.to_json())),
+PLAN_FORMATS: dict[str, PlanFormat[Plan]] = {
+    "gpx": PlanFormat(".gpx", "application/gpx+xml", places.write_gpx),
+    "kml": PlanFormat(".kml", "application/vnd.google-earth.kml+xml", places.write_kml),
+    "geojson": PlanFormat(".geojson", "application/geo+json", places.write_geojson),
+    "csv": PlanFormat(".csv", "text/csv", sheet.write_sheet),
+    "png": PlanFormat(".png", "image/png", picture.write_picture),
+    "json": PlanFormat(
+        ".json", "application/json", lambda plan, path: path.write_text(plan.to_json())
+    ),
 }
 
 
@@ -145,7 +147,7 @@ def map_format_for(path: PathLike, name: str | None = None) -> MapFormat:
     return form
 
 
-def plan_format_for(path: PathLike) -> Format[Plan]:
+def plan_format_for(path: PathLike) -> PlanFormat[Plan]:
     """The format that a file's suffix names."""
     return _by_suffix(PLAN_FORMATS, Path(path), "plan.gpx")
 

@@ -13,8 +13,8 @@ from rasterio.warp import transform_bounds
 from rasterio.windows import Window
 from rio_tiler.constants import WEB_MERCATOR_TMS
 
+from covermap.core.errors import InputError
 from covermap.coverage.bands import Band
-from covermap.errors import InputError
 from covermap.exports.colours import Painter, Pixels
 from covermap.exports.projection import Sampler
 

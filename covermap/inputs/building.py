@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from covermap.arrays import Flags, Floats, Ints
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.constants import INDOOR_STOREY_M
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 from covermap.environment.frame import Frame
-from covermap.environment.scene import STOREY_M
-from covermap.errors import InputError
 from covermap.inputs import cells, local, positions
 from covermap.inputs.table import Table
-from covermap.notes import Note
 
 if TYPE_CHECKING:
     from covermap.environment.indoor import FloorPlan
@@ -39,7 +39,9 @@ def site_floors(table: Table, frame: Frame, outside: Flags) -> tuple[Ints, list[
         text = f"Assumed floor {ground} where a site's floor is not given ({table.where(blank)})."
         notes.append(Note("assumed", text, table.lines(blank)))
     if not frame.floors and np.ptp(floor):
-        notes.append(Note("assumed", f"With no floor plan, storeys are {STOREY_M:g} m high."))
+        notes.append(
+            Note("assumed", f"With no floor plan, storeys are {INDOOR_STOREY_M:g} m high.")
+        )
     return floor, notes
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from covermap.arrays import Flags, Floats, Ints
+from covermap.core.arrays import Flags, Floats, Ints
 from covermap.inputs.table import Table
 from covermap.inputs.units import SPELLINGS, UNITS, unit_of
 

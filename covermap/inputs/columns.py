@@ -6,12 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.text import quoted, some_quoted
 from covermap.inputs import cells
 from covermap.inputs.headings import TRANSLATIONS, key
-from covermap.inputs.table import Table, quoted, some_quoted
+from covermap.inputs.table import Table
 from covermap.inputs.units import SPELLINGS, UNITS, other_headings, unit_of
-from covermap.notes import Note
 
 MEASURES = frozenset({"level_dbm", "rsrp_dbm", "path_loss_db"})
 

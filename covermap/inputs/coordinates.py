@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from covermap.arrays import Floats
-from covermap.errors import InputError
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.text import quoted
 from covermap.inputs import cells, local
 from covermap.inputs.headings import key
-from covermap.inputs.table import Table, quoted
-from covermap.notes import Note
+from covermap.inputs.table import Table
 
 _POINT = re.compile(
     r"(?:SRID=(\d+);\s*)?(?:MULTI)?POINT\s*Z?M?[\s(]+([^\s(),]+)\s+([^\s(),]+)[^(),]*[\s)]+", re.I

@@ -9,15 +9,15 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from covermap.arrays import Ints
-from covermap.errors import InputError
+from covermap.core.arrays import Ints
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.files.encoding import decode_as, unicode_encoding
 from covermap.inputs import cells, layout
 from covermap.inputs.columns import Schema
-from covermap.inputs.encoding import decode_as, unicode_encoding
 from covermap.inputs.layout import Header
 from covermap.inputs.options import NO_OPTIONS, ReadOptions
 from covermap.inputs.table import Table
-from covermap.notes import Note
 
 _SEPARATORS = ",;\t|"
 _SAMPLE_BYTES = 200_000

@@ -2,16 +2,16 @@
 
 from pandas import DataFrame
 
-from covermap.errors import InputError
-from covermap.inputs import wrappers
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.files import compression
 from covermap.inputs.columns import SITES, Schema
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
-from covermap.notes import Note
 
 
 def recognises(content: bytes) -> bool:
-    return wrappers.is_zip(content) and "floorPlans.json" in wrappers.member_names(content)
+    return compression.is_zip(content) and "floorPlans.json" in compression.member_names(content)
 
 
 def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Table:

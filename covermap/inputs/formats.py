@@ -7,11 +7,13 @@ from pathlib import Path, PurePosixPath
 
 from pandas import DataFrame
 
-from covermap.errors import InputError, LimitError
-from covermap.inputs import delimited, ekahau, local, workbook, wrappers
+from covermap.core.errors import InputError, LimitError
+from covermap.core.text import quoted
+from covermap.files import compression, gdal, gpx, kml, nmea
+from covermap.inputs import delimited, ekahau, local, workbook
 from covermap.inputs.columns import MEASURES, Schema
 from covermap.inputs.coordinates import with_lat_lon
-from covermap.inputs.gis import features, gdal, gpx, kml, nmea, splat
+from covermap.inputs.gis import features, splat
 from covermap.inputs.gis.beside import read_beside
 from covermap.inputs.loggers import (
     gnettrack,
@@ -24,14 +26,14 @@ from covermap.inputs.loggers import (
 )
 from covermap.inputs.lora import meshtastic, power, servers, ttn_mapper
 from covermap.inputs.options import NO_OPTIONS, ReadOptions
-from covermap.inputs.table import Source, Table, quoted
+from covermap.inputs.table import Source, Table
 
 MAX_FILE_BYTES = 500_000_000
 _PLAIN_TABLES = ("", "CSV", "Excel", "OpenDocument")
 
 
 @dataclass(frozen=True)
-class Format:
+class InputFormat:
     """`read` takes the content, its name, the schema of the table wanted, and the options.
 
     A zip is offered to every format, and is unpacked only if none of them recognises it.
@@ -44,32 +46,34 @@ class Format:
 
 # By the name that the `format` option takes. Tried in order, so the least particular goes last.
 FORMATS = {
-    "gnettrack": Format("G-NetTrack", gnettrack.recognises, gnettrack.read),
-    "wigle": Format("WiGLE", wigle.recognises, wigle.read),
-    "network-survey": Format("Network Survey", network_survey.recognises, network_survey.read),
-    "tower-collector": Format("Tower Collector", tower_collector.recognises, tower_collector.read),
-    "kismet-gpsxml": Format("Kismet gpsxml", kismet.recognises_gpsxml, kismet.read_gpsxml),
-    "kismetdb": Format("kismetdb", kismet.recognises_database, kismet.read_database),
-    "opencellid": Format("OpenCelliD", opencellid.recognises, opencellid.read),
-    "wifi-survey-heatmap": Format(
+    "gnettrack": InputFormat("G-NetTrack", gnettrack.recognises, gnettrack.read),
+    "wigle": InputFormat("WiGLE", wigle.recognises, wigle.read),
+    "network-survey": InputFormat("Network Survey", network_survey.recognises, network_survey.read),
+    "tower-collector": InputFormat(
+        "Tower Collector", tower_collector.recognises, tower_collector.read
+    ),
+    "kismet-gpsxml": InputFormat("Kismet gpsxml", kismet.recognises_gpsxml, kismet.read_gpsxml),
+    "kismetdb": InputFormat("kismetdb", kismet.recognises_database, kismet.read_database),
+    "opencellid": InputFormat("OpenCelliD", opencellid.recognises, opencellid.read),
+    "wifi-survey-heatmap": InputFormat(
         "python-wifi-survey-heatmap", wifi_heatmap.recognises, wifi_heatmap.read
     ),
-    "ekahau": Format("Ekahau", ekahau.recognises, ekahau.read),
-    "excel": Format("Excel", workbook.is_excel, workbook.read),
-    "ods": Format("OpenDocument", workbook.is_opendocument, workbook.read),
-    "geopackage": Format("GeoPackage", gdal.is_geopackage, features.read),
-    "flatgeobuf": Format("FlatGeobuf", gdal.is_flatgeobuf, features.read),
-    "shapefile": Format("Shapefile", gdal.is_shapefile, features.read),
-    "geojson": Format("GeoJSON", gdal.is_geojson, features.read),
-    "kml": Format("KML", kml.recognises, features.read),
-    "gpx": Format("GPX", gpx.recognises, features.read),
-    "nmea": Format("NMEA 0183", nmea.recognises, features.read),
-    "splat": Format("SPLAT! site", splat.recognises, splat.read),
-    "things-stack": Format("The Things Stack", servers.is_things_stack, servers.read),
-    "chirpstack": Format("ChirpStack", servers.is_chirpstack, servers.read),
-    "ttn-mapper": Format("TTN Mapper", ttn_mapper.recognises, ttn_mapper.read),
-    "meshtastic": Format("Meshtastic", meshtastic.recognises, meshtastic.read),
-    "csv": Format("CSV", delimited.recognises, delimited.read),
+    "ekahau": InputFormat("Ekahau", ekahau.recognises, ekahau.read),
+    "excel": InputFormat("Excel", workbook.is_excel, workbook.read),
+    "ods": InputFormat("OpenDocument", workbook.is_opendocument, workbook.read),
+    "geopackage": InputFormat("GeoPackage", gdal.is_geopackage, features.read),
+    "flatgeobuf": InputFormat("FlatGeobuf", gdal.is_flatgeobuf, features.read),
+    "shapefile": InputFormat("Shapefile", gdal.is_shapefile, features.read),
+    "geojson": InputFormat("GeoJSON", gdal.is_geojson, features.read),
+    "kml": InputFormat("KML", kml.recognises, features.read),
+    "gpx": InputFormat("GPX", gpx.recognises, features.read),
+    "nmea": InputFormat("NMEA 0183", nmea.recognises, features.read),
+    "splat": InputFormat("SPLAT! site", splat.recognises, splat.read),
+    "things-stack": InputFormat("The Things Stack", servers.is_things_stack, servers.read),
+    "chirpstack": InputFormat("ChirpStack", servers.is_chirpstack, servers.read),
+    "ttn-mapper": InputFormat("TTN Mapper", ttn_mapper.recognises, ttn_mapper.read),
+    "meshtastic": InputFormat("Meshtastic", meshtastic.recognises, meshtastic.read),
+    "csv": InputFormat("CSV", delimited.recognises, delimited.read),
 }
 
 
@@ -116,21 +120,22 @@ def _read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Ta
 
 def unwrap(content: bytes, name: str, options: ReadOptions) -> tuple[bytes, ReadOptions]:
     """What is inside any gzip and zip wrappers, and the options that are left for it."""
-    for _ in range(wrappers.MAX_NESTING + 1):
-        if wrappers.is_gzip(content):
-            content = wrappers.gunzip(content, name)
-        elif wrappers.is_zip(content) and not _recognise(content):
-            member, content = wrappers.unzip(content, name, options.sheet)
+    for _ in range(compression.MAX_NESTING + 1):
+        if compression.is_gzip(content):
+            content = compression.gunzip(content, name)
+        elif compression.is_zip(content) and not _recognise(content):
+            member, content = compression.unzip(content, name, options.sheet)
             if options.sheet in (member, PurePosixPath(member).name):
                 options = replace(options, sheet=None)
         else:
             return content, options
     raise LimitError(
-        f"{name} is over the limit of {wrappers.MAX_NESTING} archives within each other. Unpack it."
+        f"{name} is over the limit of {compression.MAX_NESTING} archives within each other. "
+        "Unpack it."
     )
 
 
-def _recognise(content: bytes) -> Format | None:
+def _recognise(content: bytes) -> InputFormat | None:
     return next((known for known in FORMATS.values() if known.recognises(content)), None)
 
 

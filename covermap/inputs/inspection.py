@@ -6,9 +6,9 @@ from typing import Any
 
 import pandas as pd
 
+from covermap.core.notes import Note
 from covermap.inputs.columns import Schema
 from covermap.inputs.table import Table
-from covermap.notes import Note
 
 MAX_LINES_LISTED = 1000
 FIRST_ROWS, MOST_HEARD = 3, 10

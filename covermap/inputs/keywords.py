@@ -3,9 +3,9 @@
 from dataclasses import fields
 from typing import Any
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
+from covermap.core.text import quoted
 from covermap.inputs.options import ReadOptions
-from covermap.inputs.table import quoted
 
 
 def read_options(keywords: dict[str, Any]) -> ReadOptions:

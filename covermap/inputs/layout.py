@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
-from covermap.errors import InputError, LimitError
+from covermap.core.errors import InputError, LimitError
 from covermap.inputs.columns import Schema
 from covermap.inputs.units import is_unit
 

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from covermap.arrays import Flags, Floats, Ints
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.constants import FLOOR_RANGE
+from covermap.core.errors import InputError
+from covermap.core.text import some_of
 from covermap.environment.frame import MAX_REACH_M, Frame
-from covermap.errors import InputError
 from covermap.inputs import cells
-from covermap.inputs.table import Table, some_of
+from covermap.inputs.table import Table
 
-FLOOR_RANGE = (-20, 200)
 COUNT_PREFIX = "n_"
 
 

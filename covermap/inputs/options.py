@@ -7,7 +7,7 @@ from numbers import Integral
 from os import PathLike
 from typing import Literal
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
 
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 

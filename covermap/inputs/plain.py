@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 from pandas import DataFrame
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.text import some_quoted
 from covermap.inputs import cells
 from covermap.inputs.columns import Schema
 from covermap.inputs.formats import open_table
-from covermap.inputs.table import Source, Table, some_quoted
-from covermap.notes import Note
+from covermap.inputs.table import Source, Table
 
 
 class _OwnHeadings(Schema):

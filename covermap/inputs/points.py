@@ -6,14 +6,14 @@ from typing import Any
 
 from pandas import DataFrame
 
-from covermap.arrays import Floats, Ints
+from covermap.core.arrays import Floats, Ints
+from covermap.core.site import Site
 from covermap.environment.frame import Frame
 from covermap.inputs import cells, local, positions
 from covermap.inputs.columns import POINTS
 from covermap.inputs.formats import open_table
 from covermap.inputs.sites import site_indices
 from covermap.inputs.table import Source
-from covermap.site import Site
 
 
 @dataclass(frozen=True)

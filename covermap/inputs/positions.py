@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
-from covermap.arrays import Flags, Floats
+from covermap.core.arrays import Flags, Floats
+from covermap.core.errors import InputError
+from covermap.core.site import Site
 from covermap.environment.frame import MAX_REACH_M, Frame
-from covermap.errors import InputError
 from covermap.inputs import cells, local
 from covermap.inputs.columns import POINTS
 from covermap.inputs.coordinates import grid_columns
 from covermap.inputs.table import Table
-from covermap.site import Site
 
 _HALF_EARTH_M = 2e7
 _SWAP_DISTANCE_M = 50_000.0

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.text import quoted, some_quoted
 from covermap.inputs import cells
 from covermap.inputs.antennas import read_antenna
-from covermap.inputs.table import Table, quoted, some_quoted
+from covermap.inputs.table import Table
 from covermap.inputs.units import DIPOLE_GAIN_DBI
-from covermap.notes import Note
 from covermap.propagation.pattern import Pattern
 from covermap.propagation.presets import PRESETS
 

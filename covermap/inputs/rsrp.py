@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from pandas import DataFrame
 
-from covermap.arrays import Floats, Ints
-from covermap.errors import InputError
-from covermap.notes import Note
+from covermap.core.arrays import Floats, Ints
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.site import Site
 from covermap.propagation.budget import carrier_over_rsrp_db
 from covermap.propagation.noise import name_sites
-from covermap.site import Site
 
 
 def to_carrier_db(rows: DataFrame, site: Ints, sites: Sequence[Site], notes: list[Note]) -> Floats:

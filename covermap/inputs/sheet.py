@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 from pandas import DataFrame
 
-from covermap.arrays import Flags, Floats
+from covermap.core.arrays import Flags, Floats
+from covermap.core.notes import Note
 from covermap.inputs import cells, positions
 from covermap.inputs.columns import SURVEY
 from covermap.inputs.formats import open_table
 from covermap.inputs.table import Source, Table
-from covermap.notes import Note
 
 NOT_HEARD = frozenset({"not heard", "unheard", "no signal"})
 UNREACHABLE = frozenset({"unreachable", "not reachable", "no access"})

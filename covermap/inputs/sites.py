@@ -10,17 +10,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from covermap.arrays import Flags, Floats, Ints
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note, warn_about
+from covermap.core.site import Origin, Site
+from covermap.core.text import quoted, some_quoted
 from covermap.environment.frame import Frame
-from covermap.errors import InputError, LimitError
 from covermap.inputs import building, cells, positions, radios
 from covermap.inputs.columns import SITES
 from covermap.inputs.formats import open_table
 from covermap.inputs.keywords import read_options
 from covermap.inputs.options import NO_OPTIONS, ReadOptions
-from covermap.inputs.table import Source, Table, quoted, some_quoted
-from covermap.notes import Note, warn_about
-from covermap.site import Origin, Site
+from covermap.inputs.table import Source, Table
 
 if TYPE_CHECKING:
     from covermap.environment.indoor import FloorPlan

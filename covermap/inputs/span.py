@@ -5,8 +5,9 @@ from datetime import UTC, date, datetime
 
 import pandas as pd
 
-from covermap.errors import InputError
-from covermap.inputs.table import Table, quoted
+from covermap.core.errors import InputError
+from covermap.core.text import quoted
+from covermap.inputs.table import Table
 
 Moment = str | date | datetime | None
 

@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covermap.arrays import Flags, Floats
+from covermap.core.arrays import Flags, Floats
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note, warn_about
+from covermap.core.site import Site
+from covermap.core.text import some_quoted
 from covermap.environment.frame import Frame
-from covermap.errors import InputError, LimitError
 from covermap.inputs import cells, local, positions, sheet
 from covermap.inputs.columns import SURVEY
 from covermap.inputs.formats import open_table
@@ -20,10 +23,8 @@ from covermap.inputs.loggers.identity import as_listed
 from covermap.inputs.lora.power import with_level_asked_for
 from covermap.inputs.options import NO_OPTIONS, ReadOptions
 from covermap.inputs.sites import listed_ids, site_indices, with_frequency
-from covermap.inputs.table import Source, Table, some_quoted
+from covermap.inputs.table import Source, Table
 from covermap.inputs.times import with_utc_times
-from covermap.notes import Note, warn_about
-from covermap.site import Site
 
 MAX_READINGS = 5_000_000
 # Wider than any receiver's range, because levels are also computed from path losses.
@@ -104,6 +105,9 @@ def load_survey(
 
 def match_survey(table: Table, sites: Sequence[Site], frame: Frame) -> Table:
     """Name every reading's site, and add its place in the frame as `x_m` and `y_m`."""
+    if table.sole_site is not None and len(sites) > 1:
+        named = table.rows.get("site", pd.Series(index=table.rows.index, dtype="str"))
+        table = replace(table, rows=table.rows.assign(site=named.fillna(table.sole_site)))
     table = as_listed(table, [site.id for site in sites])
     if _hears_others(table, sites):
         table = _only_listed(table, sites)
@@ -132,6 +136,17 @@ def match_survey(table: Table, sites: Sequence[Site], frame: Frame) -> Table:
         text = f"Half of the readings are {typical_m / 1000:,.0f} km or more from every site."
         table = table.noting(Note("warning", f"{text} Check the positions of both."))
     return _noting_if_empty(table)
+
+
+def join_surveys(surveys: Sequence[Table]) -> Table:
+    """One survey of many. A row keeps its line number in its own file."""
+    if len(surveys) == 1:
+        return surveys[0]
+    return Table(
+        rows=pd.concat([survey.rows for survey in surveys]),
+        notes=tuple(note for survey in surveys for note in survey.notes),
+        name=f"the {len(surveys)} surveys",
+    )
 
 
 def _hears_others(table: Table, sites: Sequence[Site]) -> bool:

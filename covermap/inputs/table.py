@@ -1,16 +1,16 @@
 """A table that remembers where each row came from, so that every message can say."""
 
 import os
-from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self
 
 import numpy as np
 from pandas import DataFrame
 
-from covermap.arrays import Flags
-from covermap.errors import InputError
-from covermap.notes import Note
+from covermap.core.arrays import Flags
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.text import quoted, some_of
 
 _NOTES_KEY, _MANY_KEY = "covermap_notes", "covermap_many_transmitters"
 
@@ -27,6 +27,7 @@ class Table:
     # For `inspect`: "encoding", "separator" and so on, and under "columns" each heading's meaning.
     understood: dict[str, Any] = field(default_factory=dict)
     many_transmitters: bool = False  # so those that are not in the site list are only counted
+    sole_site: str | None = None  # of rows that name none, since it was once the only site
 
     @classmethod
     def from_dataframe(cls, rows: DataFrame, name: str) -> Self:
@@ -97,28 +98,3 @@ class Table:
 
 
 Source = str | os.PathLike[str] | DataFrame | Table
-
-
-def some_of(items: Sequence[object], most: int = 5) -> str:
-    """A list short enough for a sentence.
-
-    >>> some_of([3, 4, 9]), some_of(range(100), most=2)
-    ('3, 4 and 9', '0, 1 and 98 more')
-    """
-    words = [str(item) for item in items[:most]]
-    if len(items) > most:
-        words.append(f"{len(items) - most:,} more")
-    return " and ".join(filter(None, [", ".join(words[:-1]), *words[-1:]]))
-
-
-def some_quoted(items: Iterable[object], most: int = 5) -> str:
-    return some_of([quoted(item) for item in items], most)
-
-
-def quoted(cell: object) -> str:
-    """A user's value as a message shows it: short, on one line, and in quotes if it is text."""
-    if isinstance(cell, float):
-        return f"{cell:.12g}"
-    text = str(cell)
-    text = text if len(text) <= 60 else f"{text[:57]}..."
-    return repr(text) if isinstance(cell, str) else text

@@ -10,12 +10,13 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 
-from covermap.arrays import Flags, Floats
-from covermap.errors import InputError
+from covermap.core.arrays import Flags, Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.text import quoted
 from covermap.inputs import cells
 from covermap.inputs.options import NO_OPTIONS, ReadOptions
-from covermap.inputs.table import Table, quoted
-from covermap.notes import Note
+from covermap.inputs.table import Table
 
 _DATES = {
     "dmy": [f"%d{mark}%m{mark}{year}" for mark in "/-." for year in ("%Y", "%y")],

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 
 Conversion = Callable[[Floats], Floats]
 

@@ -9,14 +9,16 @@ from typing import Any
 
 from pandas import DataFrame, Series
 
-from covermap.errors import InputError
-from covermap.inputs import layout, wrappers
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.text import quoted, some_quoted
+from covermap.files import compression
+from covermap.inputs import layout
 from covermap.inputs.cells import text
 from covermap.inputs.columns import Schema
 from covermap.inputs.layout import Header
 from covermap.inputs.options import ReadOptions
-from covermap.inputs.table import Table, quoted, some_quoted
-from covermap.notes import Note
+from covermap.inputs.table import Table
 
 _Grid = list[list[Any]]
 
@@ -27,17 +29,17 @@ _REPEATS = re.compile(rb"""-repeated\s*=\s*["'](\d{1,18})""")
 
 
 def is_excel(content: bytes) -> bool:
-    members = wrappers.member_names(content)
+    members = compression.member_names(content)
     return content.startswith(_COMPOUND_FILE) or any(m.startswith("xl/workbook.") for m in members)
 
 
 def is_opendocument(content: bytes) -> bool:
-    return {"mimetype", "content.xml"} <= set(wrappers.member_names(content))
+    return {"mimetype", "content.xml"} <= set(compression.member_names(content))
 
 
 def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Table:
     schema = schema.mapped(options.columns)
-    if wrappers.is_zip(content):
+    if compression.is_zip(content):
         _check_extent(content, name)
     grids = _grids(content, name, options.sheet)
     headers = {sheet: _find_header(grid, schema) for sheet, grid in grids.items()}
@@ -52,9 +54,9 @@ def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Tab
 
 def _check_extent(content: bytes, name: str) -> None:
     """A sheet is loaded as a full rectangle, so one far cell could take all the memory there is."""
-    with wrappers.open_zip(content, name) as archive:
+    with compression.open_zip(content, name) as archive:
         for member in archive.namelist():
-            xml = wrappers.read_member(archive, member)
+            xml = compression.read_member(archive, member)
             extent = _opendocument_extent if member == "content.xml" else _excel_extent
             layout.check_size(name, *extent(xml))
 

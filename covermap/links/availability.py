@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from covermap.core.notes import Note
 from covermap.links import multipath, rain
 from covermap.links.ends import Ends
 from covermap.links.profile import Profile
 from covermap.links.request import LinkRequest
-from covermap.notes import Note
 
 MICROWAVE_FROM_MHZ = 1000.0
 DEFAULT_RAIN_RATE_MM_H = 42.0

@@ -6,14 +6,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from pyproj import Geod
 
-from covermap.environment.paths import MIN_DISTANCE_M, Paths
+from covermap.core.constants import MIN_DISTANCE_M
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note
+from covermap.core.site import Site
+from covermap.core.text import some_quoted
+from covermap.environment.paths import Paths
 from covermap.environment.scene import Scene
-from covermap.errors import InputError, LimitError
-from covermap.inputs.table import some_quoted
 from covermap.links.request import LinkRequest
-from covermap.notes import Note
 from covermap.propagation.antenna import pattern_db
-from covermap.site import Site
 
 MAX_LENGTH_M = 500_000.0
 DEFAULT_RX_HEIGHT_M = 1.5

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from covermap.environment.paths import STANDARD_K_FACTOR, Paths
+from covermap.core.constants import STANDARD_K_FACTOR
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.environment.paths import Paths
 from covermap.environment.radials import FILLED, MISSING
-from covermap.errors import InputError
 from covermap.links.request import LinkRequest
-from covermap.notes import Note
+from covermap.propagation.features import DIFFRACTION
 from covermap.propagation.link import Link
 from covermap.propagation.prior import Prior
 from covermap.propagation.registry import all_models, find_model
@@ -87,6 +87,6 @@ def _loss(path: Paths, prior: Prior, request: LinkRequest) -> Loss:
         gases_db = float(find_model("itu-p676").loss_db(link, "default", {}))
     eirp_dbm = budget.eirp_dbm.item()
     loss_db = eirp_dbm - budget.level_dbm.item()
-    if prior.model == _BASELINE and not prior.needs_terrain:
-        loss_db += np.sum(budget.terms.get("diffraction", 0.0)).item()
+    if prior.model == _BASELINE and not prior.needs_terrain and DIFFRACTION in budget.features:
+        loss_db -= budget.features[DIFFRACTION].loss_db.item()
     return Loss(prior, loss_db, gases_db, eirp_dbm, notes)

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from covermap.arrays import Floats
-from covermap.constants import EARTH_RADIUS_M
+from covermap.core.arrays import Floats
+from covermap.core.constants import EARTH_RADIUS_M
 from covermap.environment.paths import Paths
 from covermap.propagation.link import Link
 

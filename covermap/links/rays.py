@@ -5,28 +5,28 @@ import os
 from copy import deepcopy
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pandas import DataFrame
 
-from covermap.arrays import Floats
+from covermap import exports
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.text import some_quoted
 from covermap.coverage.delays import tracing_parameters
 from covermap.coverage.floors import choose_floor
+from covermap.coverage.options import AreaOptions
 from covermap.environment.frame import Frame
 from covermap.environment.paths import Paths
 from covermap.environment.segments import Segments, segments_of
-from covermap.errors import InputError
+from covermap.estimation.fitted import FittedModel
 from covermap.inputs.points import place_points
-from covermap.inputs.table import some_quoted
 from covermap.links.ends import site_named
 from covermap.links.report import link_format_for
-from covermap.notes import Note
 from covermap.propagation.models.counting import floor_factors, office_floors_db
 from covermap.propagation.tracing import Ray, delay_spread_ns, loss_db, rays_to
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
 
 MAX_LISTED = 200
 
@@ -51,9 +51,7 @@ class RayReport:
     def encode(self, format: str) -> bytes:
         if format == "json":
             return json.dumps(self.to_dict(), indent=1, allow_nan=False).encode()
-        from covermap.links.ray_plot import draw_rays  # matplotlib is slow to import
-
-        return draw_rays(self.to_dict(), self._walls.ends_m, format)
+        return exports.draw_rays(self.to_dict(), self._walls.ends_m, format)
 
     def _repr_png_(self) -> bytes:
         return self.encode("png")
@@ -69,10 +67,10 @@ class RayReport:
         )
 
 
-def trace_rays(model: "CoverageModel", to: Any, site: str | None, floor: int | None) -> RayReport:
-    model, notes = choose_floor(model, floor)
+def trace_rays(model: FittedModel, to: Any, site: str | None, floor: int | None) -> RayReport:
+    model, notes = choose_floor(model, AreaOptions(floor=floor).floor)
     walls, index = segments_of(model.scene, model.floor), _site_index(model, site)
-    paths = model.estimator.setting.paths(index, *_place_m(model, to))
+    paths = model.setting.paths(index, *_place_m(model, to))
     parameters = tracing_parameters(model, index)
     rays = rays_to(paths, **parameters)
     notes += paths.caveats.notes()
@@ -86,7 +84,7 @@ def trace_rays(model: "CoverageModel", to: Any, site: str | None, floor: int | N
     return RayReport(facts, walls, (*model.notes, *notes))
 
 
-def _site_index(model: "CoverageModel", id: str | None) -> int:
+def _site_index(model: FittedModel, id: str | None) -> int:
     sites = model.sites
     if id is None and len(sites) > 1:
         ids = some_quoted([site.id for site in sites])
@@ -97,7 +95,7 @@ def _site_index(model: "CoverageModel", id: str | None) -> int:
     return sites.index(site)
 
 
-def _place_m(model: "CoverageModel", to: Any) -> tuple[Floats, Floats]:
+def _place_m(model: FittedModel, to: Any) -> tuple[Floats, Floats]:
     names = ("x_m", "y_m") if model.scene.indoors else ("lat", "lon")
     try:
         pair = np.array(to, float).reshape(1, 2)

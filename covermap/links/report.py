@@ -7,14 +7,15 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from covermap.errors import InputError
-from covermap.notes import Note
+from covermap import exports
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 
-MEDIA_TYPES = {"json": "application/json", "png": "image/png", "svg": "image/svg+xml"}
+LINK_MEDIA_TYPES = {"json": "application/json", "png": "image/png", "svg": "image/svg+xml"}
 
 
 def link_format_for(path: str | os.PathLike[str]) -> str:
-    if (format := Path(path).suffix.lower().lstrip(".")) not in MEDIA_TYPES:
+    if (format := Path(path).suffix.lower().lstrip(".")) not in LINK_MEDIA_TYPES:
         raise InputError(f"A link is saved as .json, .png or .svg, and {path} is none of them.")
     return format
 
@@ -38,17 +39,13 @@ class LinkReport:
     def encode(self, format: str) -> bytes:
         if format == "json":
             return json.dumps(self.to_dict(), indent=1, allow_nan=False).encode()
-        from covermap.links.plot import draw_link  # matplotlib is slow to import
-
-        return draw_link(self.to_dict(), format)
+        return exports.draw_link(self.to_dict(), format)
 
     def _repr_png_(self) -> bytes:
         return self.encode("png")
 
     def _repr_html_(self) -> str:
-        from covermap.exports.display import link_html
-
-        return link_html(self)
+        return exports.link_html(self)
 
     def __repr__(self) -> str:
         return "\n".join(verdict(self._facts))

@@ -1,19 +1,18 @@
 """What may be asked about a link, checked before any work."""
 
-import math
 from dataclasses import dataclass
-from numbers import Real
 
-from covermap.environment.paths import STANDARD_K_FACTOR
-from covermap.environment.scene import ClassHeights
-from covermap.errors import InputError
+from covermap.core.checks import check_name, check_number
+from covermap.core.constants import STANDARD_K_FACTOR
+from covermap.core.errors import InputError
+from covermap.environment.options import ClassHeights
 from covermap.links.rain import TILTS_DEG
-from covermap.propagation.declaration import check_name
 from covermap.propagation.prior import Prior
 
 _RANGES = {
     "rx_height_m": (0.1, 10_000),
     "rx_gain_dbi": (-40, 70),
+    "threshold_dbm": (-250, 50),
     "k_factor": (0.1, 1000),
     "rain_rate_mm_h": (0, 300),
     "gradient_n_km": (-2000, 0),
@@ -43,17 +42,12 @@ class LinkRequest:
         check_name(self.polarization, TILTS_DEG, "polarization")
         for name, (low, high) in _RANGES.items():
             if (value := getattr(self, name)) is not None or name == "k_factor":
-                _check_within(name, value, low, high)
+                object.__setattr__(self, name, check_number(name, value, low, high))
         if not isinstance(self.to, str):
             try:
                 lat, lon = self.to
             except (TypeError, ValueError):
                 wanted = "a site's id, or a latitude and a longitude"
                 raise InputError(f"to must be {wanted}, not {self.to!r:.60}.") from None
-            _check_within("The far end's latitude", lat, -90, 90)
-            _check_within("The far end's longitude", lon, -180, 180)
-
-
-def _check_within(name: str, value: object, low: float, high: float) -> None:
-    if not low <= (float(value) if isinstance(value, Real) else math.nan) <= high:
-        raise InputError(f"{name} must be a number from {low:g} to {high:,g}, not {value!r:.60}.")
+            check_number("The far end's latitude", lat, -90, 90)
+            check_number("The far end's longitude", lon, -180, 180)

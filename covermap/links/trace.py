@@ -5,9 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from covermap.environment.paths import STANDARD_K_FACTOR, Paths
-from covermap.environment.scene import ClassHeights, Layer, Scene
-from covermap.errors import InputError
+from covermap.core.constants import STANDARD_K_FACTOR
+from covermap.core.errors import InputError
+from covermap.core.notes import Note, warn_about
+from covermap.core.site import Site
+from covermap.environment.opening import open_scene
+from covermap.environment.options import ClassHeights, Layer, LayerOptions
+from covermap.environment.paths import Paths
 from covermap.inputs.sites import DEFAULTS, load_sites, place_sites
 from covermap.inputs.table import Source
 from covermap.links.availability import find_availability
@@ -16,11 +20,9 @@ from covermap.links.losses import chosen_loss, other_losses
 from covermap.links.profile import TARGETS, Profile
 from covermap.links.report import LinkReport
 from covermap.links.request import LinkRequest
-from covermap.notes import Note, warn_about
 from covermap.propagation.antenna import pattern_notes
-from covermap.propagation.criterion import check_threshold_dbm, default_threshold_dbm
+from covermap.propagation.criterion import default_threshold_dbm
 from covermap.propagation.prior import Prior
-from covermap.site import Site
 
 
 def trace_link(
@@ -90,14 +92,13 @@ def make_link(sites: Source, request: LinkRequest, terrain: Layer, clutter: Laye
     used = [ends.site, *filter(None, [ends.other])]
     notes += [*_assumptions(used), *pattern_notes(used)]
     threshold_dbm = _threshold_dbm(ends, request, notes)
-    scene = Scene.open(
-        frame,
-        used,
+    layers = LayerOptions(
         terrain=terrain,
         clutter=clutter,
         terrain_is_surface=request.terrain_is_surface,
         clutter_heights_m=request.clutter_heights_m,
     )
+    scene = open_scene(frame, used, layers)
     path = path_between(scene, ends)
     assert scene.terrain is not None
     if np.isnan(scene.terrain.elevation_m(path.x_m, path.y_m)).any():
@@ -159,7 +160,7 @@ def _assumptions(sites: Sequence[Site]) -> list[Note]:
 
 def _threshold_dbm(ends: Ends, request: LinkRequest, notes: list[Note]) -> float:
     if request.threshold_dbm is not None:
-        return check_threshold_dbm(request.threshold_dbm)
+        return float(request.threshold_dbm)
     threshold_dbm, note = default_threshold_dbm([ends.site, *filter(None, [ends.other])])
     notes.append(note)
     return threshold_dbm

@@ -5,12 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.notes import Note
+from covermap.core.site import Site
 from covermap.environment.paths import Paths
-from covermap.notes import Note
 from covermap.propagation.noise import name_sites
 from covermap.propagation.pattern import Cut, Pattern, tilted
-from covermap.site import Site
 
 FRONT_TO_BACK_DB = 25.0
 VERTICAL_SIDE_LOBE_DB = 20.0

@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
+from covermap.core.radio import Mode
+from covermap.core.site import Site
 from covermap.propagation.noise import noise_dbm, thermal_noise_dbm
-from covermap.propagation.presets import LTE_RESOURCE_BLOCKS, Mode
-from covermap.site import Site
+from covermap.propagation.presets import LTE_RESOURCE_BLOCKS
 
 Way = Literal["downlink", "uplink"]
 

@@ -108,7 +108,7 @@ def describe(model: Model) -> ModelFacts:
         source=model.source,
         formula=inspect.cleandoc(model.formula.__doc__ or ""),
         variants=[VariantFacts(name, model.confidence_in(name)) for name in model.variants],
-        doubt=model.doubt,
+        doubt=model.caveat,
         inputs=[name for name in LINK_WORDS if name not in model.unused],
         parameters=[
             ParameterFacts(

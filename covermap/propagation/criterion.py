@@ -1,27 +1,18 @@
 """What "covered" means. Every meaning comes down to a level that each site must reach."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 
-from covermap.arrays import Floats
-from covermap.errors import InputError
-from covermap.notes import Note
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.site import Site
 from covermap.propagation.budget import Way, carrier_over_rsrp_db, leg
 from covermap.propagation.noise import name_sites, unwanted_dbm
-from covermap.site import Site
-
-Quantity = Literal["level", "rsrp", "snr", "sinr"]
-LinkChoice = Literal["downlink", "uplink", "both"]
-
-DEFAULT_THRESHOLD_DBM = -100.0
-THRESHOLD_RANGE_DBM = (-250.0, 50.0)
-THRESHOLD_RANGE_DB = (-50.0, 100.0)
-FADE_MARGIN_RANGE_DB = (0.0, 100.0)
-_RATIOS = ("snr", "sinr")
+from covermap.propagation.options import DEFAULT_THRESHOLD_DBM, RATIOS, CriterionOptions, Quantity
 
 
 @dataclass(frozen=True)
@@ -90,7 +81,7 @@ class Criterion:
         datum_dbm = -np.array([[each.offset_db] for each in legs])
         if self.quantity == "rsrp":
             return datum_dbm + [[carrier_over_rsrp_db(site)] for site in sites]
-        if self.quantity in _RATIOS:
+        if self.quantity in RATIOS:
             datum_dbm += [[each.noise_dbm] for each in legs]
         if self.quantity == "sinr" and levels_dbm is not None:
             mapped = [[each.mapped] for each in legs]
@@ -100,7 +91,7 @@ class Criterion:
     def __str__(self) -> str:
         """Such as "an SNR of 5 dB or better on the uplink"."""
         name = "" if self.quantity == "level" else f"an {self.quantity.upper()} of "
-        unit = "dB" if self.quantity in _RATIOS else "dBm"
+        unit = "dB" if self.quantity in RATIOS else "dBm"
         parts = [
             f"{value:g} {unit} or better" + (f" on the {way}" if way else "")
             for way, value in self.thresholds
@@ -112,23 +103,14 @@ class Criterion:
 
 
 def choose_criterion(
-    sites: Sequence[Site],
-    *,
-    criterion: Quantity = "level",
-    threshold_dbm: float | None = None,
-    threshold_db: float | None = None,
-    link: LinkChoice | None = None,
-    fade_margin_db: float = 0.0,
+    sites: Sequence[Site], options: CriterionOptions
 ) -> tuple[Criterion, list[Note]]:
-    """Check what was asked for, and take any threshold that was not given from the radios."""
-    _check_choice("criterion", criterion, get_args(Quantity))
-    if link is not None:
-        _check_choice("link", link, get_args(LinkChoice))
-    if criterion == "rsrp" and link not in (None, "downlink"):
-        raise InputError("RSRP is measured on the downlink only. Leave link out.")
-    given = _given_threshold(criterion, threshold_dbm, threshold_db)
-    margin_db = _within("fade_margin_db", fade_margin_db, FADE_MARGIN_RANGE_DB)
-    ways: tuple[Way | None, ...] = ("downlink", "uplink") if link == "both" else (link,)
+    """The criterion that the options describe. A threshold not given is taken from the radios."""
+    criterion = options.criterion
+    given = options.threshold_db if criterion in RATIOS else options.threshold_dbm
+    ways: tuple[Way | None, ...] = (
+        ("downlink", "uplink") if options.link == "both" else (options.link,)
+    )
 
     thresholds, notes = [], []
     for way in ways:
@@ -138,7 +120,7 @@ def choose_criterion(
             notes.append(note)
         thresholds.append((way, value))
         notes += _return_notes(sites, criterion, way)
-    chosen = Criterion(criterion, tuple(thresholds), margin_db)
+    chosen = Criterion(criterion, tuple(thresholds), options.fade_margin_db)
     chosen.required_dbm(sites)  # refuses now whatever the site list lacks
     return chosen, notes
 
@@ -165,37 +147,6 @@ def default_threshold_dbm(sites: Sequence[Site], way: Way | None = None) -> tupl
     return threshold_dbm, _default_note(f"{threshold_dbm:g} dBm", way, why)
 
 
-def check_threshold_dbm(threshold_dbm: Any) -> float:
-    """The threshold as a float, if a radio could have it."""
-    low, high = THRESHOLD_RANGE_DBM
-    if not low <= as_number(threshold_dbm) <= high:
-        raise InputError(
-            f"threshold_dbm must be a level from {low:g} to {high:g} dBm, such as "
-            f"{DEFAULT_THRESHOLD_DBM:g}, not {threshold_dbm}."
-        )
-    return float(threshold_dbm)
-
-
-def as_number(value: Any) -> float:
-    """NaN, so outside every range, for whatever is no number."""
-    try:
-        return float(value)
-    except (TypeError, ValueError, OverflowError):
-        return math.nan
-
-
-def _given_threshold(quantity: Quantity, dbm: float | None, db: float | None) -> float | None:
-    if quantity in _RATIOS:
-        if dbm is not None:
-            raise InputError(
-                f"{quantity.upper()} is a ratio. Give threshold_db, not threshold_dbm."
-            )
-        return None if db is None else _within("threshold_db", db, THRESHOLD_RANGE_DB)
-    if db is not None:
-        raise InputError("threshold_db is for the criterion snr or sinr. Give threshold_dbm.")
-    return None if dbm is None else check_threshold_dbm(dbm)
-
-
 def _default(sites: Sequence[Site], quantity: Quantity, way: Way | None) -> tuple[float, Note]:
     if quantity == "level":
         return default_threshold_dbm(sites, way)
@@ -209,7 +160,7 @@ def _default(sites: Sequence[Site], quantity: Quantity, way: Way | None) -> tupl
         ]
     else:
         needs = [each.required_snr_db for each in legs if each.required_snr_db is not None]
-    unit = "dB" if quantity in _RATIOS else "dBm"
+    unit = "dB" if quantity in RATIOS else "dBm"
     if not needs:
         raise InputError(
             f"Coverage by {quantity.upper()} needs a threshold. Give threshold_{unit.lower()}, "
@@ -235,15 +186,3 @@ def _return_notes(sites: Sequence[Site], quantity: Quantity, way: Way | None) ->
         text = f"No return_noise_figure_db for {name_sites(those)}: the {way} assumes the default."
         notes.append(Note("assumed", text))
     return notes
-
-
-def _within(name: str, value: Any, limits: tuple[float, float]) -> float:
-    low, high = limits
-    if not low <= as_number(value) <= high:
-        raise InputError(f"{name} must be from {low:g} to {high:g} dB, not {value!r:.60}.")
-    return float(value)
-
-
-def _check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r:.60}.")

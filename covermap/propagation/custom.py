@@ -7,9 +7,10 @@ from typing import Any, Literal, TypeVar
 
 import numpy as np
 
-from covermap.arrays import Floats
-from covermap.errors import InputError
-from covermap.propagation.declaration import LINK_WORDS, Model, Parameter, check_name
+from covermap.core.arrays import Floats
+from covermap.core.checks import check_name
+from covermap.core.errors import InputError
+from covermap.propagation.declaration import LINK_WORDS, Model, Parameter
 from covermap.propagation.link import Link
 from covermap.propagation.prior import check_ranges, check_spread_db
 from covermap.propagation.registry import MODELS

@@ -1,22 +1,23 @@
 """What a propagation model says about itself, and the decorator that registers it."""
 
-import difflib
 import inspect
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, Protocol, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from covermap.arrays import Floats
-from covermap.errors import InputError
-from covermap.notes import Caveats, Note
+from covermap.core.array_checks import Sign, check_numbers
+from covermap.core.arrays import Floats
+from covermap.core.checks import check_name
+from covermap.core.errors import InputError
+from covermap.core.notes import Caveats, Note
+from covermap.environment.paths import Paths
+from covermap.propagation.features import PathLoss
 from covermap.propagation.link import Link, Values
 
 Formula = TypeVar("Formula", bound=Callable[..., Values])
-Sign = Literal["positive", "non-negative", "any"]
 Confidence = Literal["confirmed", "single-source", "unconfirmed"]
 
 # In the order of the catalogue, with their headings.
@@ -59,21 +60,28 @@ class Parameter:
         return str(value)
 
 
-@dataclass(frozen=True)
-class Factor:
-    """A part of a model's loss that is proportional to one of its figures."""
-
-    kind: Literal["wall", "floor", "exponent", "turn"]
-    value: float
-    unit: str
-    loss_db: Floats
-
-
 PROFILE = Parameter("ground heights at equal steps, both ends included", "any", per_sample=True)
+
+
+class PathModel(Protocol):
+    """The one contract between a propagation model and a map.
+
+    `link` has the paths' frequency, distances and heights. The result is the whole loss, or the
+    added loss if the model is a correction. Warnings are tallied in `paths.caveats`.
+    """
+
+    def __call__(self, part: "ConfiguredModel", paths: Paths, link: Link) -> PathLoss: ...
+
+
+def by_formula(part: "ConfiguredModel", paths: Paths, link: Link) -> PathLoss:
+    """The `PathModel` of a model that needs nothing from the scene."""
+    return PathLoss(part.formula_db(link))
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
+    """A propagation model's formula, and what it declares about itself."""
+
     id: str
     formula: Callable[..., Values]
     title: str
@@ -82,7 +90,7 @@ class Model:
     category: str = "custom"  # its family in the catalogue
     # How well the formula could be checked, for all variants or by variant (else confirmed).
     confidence: Confidence | Mapping[str, Confidence] = "confirmed"
-    doubt: str = ""  # what is unconfirmed, in a sentence that users are shown
+    caveat: str = ""  # what is unconfirmed, in a sentence that users are shown
     unused: tuple[str, ...] = ()  # fields of Link that the caller may leave out
     variants: tuple[str, ...] = ("default",)  # the first is the default
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
@@ -90,17 +98,14 @@ class Model:
     spread_db: float | None = None  # a working figure for the scatter of local means about it
     heights: Sign = "positive"  # a formula that takes no logarithm of a height can take zero
     floored: bool = False  # a fit that falls below free space near the mast
+    floored_under_mast: bool = False  # it takes the ground distance for the ray's
     includes_ground: bool = False  # a fit to measurements, so smooth ground is already in it
     effective_height: bool = False  # its base height is above the average terrain
     # What it accounts for beyond spreading, so that a prior can tell if it counts one twice.
     mechanism: str = ""  # of a correction: "clutter", "diffraction", "gases", "building entry"
     includes: tuple[str, ...] = ()  # of a whole loss, besides what `mechanisms` infers
-    # A model of the terrain itself: `sweep(fan, site, variant, caveats, **parameters)` gives the
-    # whole loss of each path of a `Fan`, and tallies its doubts.
-    sweep: Callable[..., Floats] | None = None
-    # A model of walls and floors: `partition(paths, variant, **parameters)` gives the whole loss of
-    # each path, and by name the `Factor`s of it that a survey may rescale.
-    partition: Callable[..., tuple[Floats, dict[str, "Factor"]]] | None = None
+    # How it meets the paths of a map. By default it is the formula, on their lengths and heights.
+    over_paths: PathModel = by_formula
     needs_shapes: bool = False  # it follows rays among walls or footprints, outdoors too
     includes_clutter: bool = False  # it uses the fan's heights of clutter
     # `draw(link, [variant,] rng, **parameters)` is the loss with the model's random parts drawn.
@@ -127,7 +132,7 @@ class Model:
 
     @property
     def reads_profile(self) -> bool:
-        return self.sweep is not None or "profile_m" in self.parameters
+        return "profile_m" in self.parameters
 
     @property
     def can_be_prior(self) -> bool:
@@ -153,7 +158,7 @@ class Model:
         if self.confidence_in(variant) != "unconfirmed":
             return []
         name = self.title if len(self.variants) == 1 else f"{self.title} ({variant})"
-        text = f"{name} is unconfirmed: it was not checked against its original. {self.doubt}"
+        text = f"{name} is unconfirmed: it was not checked against its original. {self.caveat}"
         return [Note("warning", text.rstrip())]
 
     def check_given(self, names: Collection[str]) -> None:
@@ -199,6 +204,35 @@ class Model:
                 caveats.add(f"{text}, and was extrapolated", offending, unit)
 
 
+@dataclass(frozen=True)
+class ConfiguredModel:
+    """A model with its variant and parameters: one part of a prior."""
+
+    model: Model
+    variant: str
+    arguments: Mapping[str, Any]
+
+    @property
+    def reads_terrain(self) -> bool:
+        """Given the terrain's irregularity instead of a profile, a model works from that."""
+        return self.model.reads_profile and "delta_h_m" not in self.arguments
+
+    def over(self, paths: Paths, link: Link) -> PathLoss:
+        return self.model.over_paths(self, paths, link)
+
+    def formula_db(self, link: Link) -> Values:
+        """The formula. A whole loss is kept from falling below what is physically possible."""
+        loss_db = self.model.loss_db(link, self.variant, self.arguments)
+        if self.model.kind != "loss":
+            return loss_db
+        if self.model.floored:
+            loss_db = np.maximum(loss_db, link.free_space_db)
+        elif self.model.floored_under_mast:
+            loss_db = link.floored_where_steep(loss_db)
+        # Within a wavelength even free space shows a gain. Not every formula depends on distance.
+        return np.maximum(loss_db, np.zeros(np.shape(link.distance_m)))
+
+
 MODELS: dict[str, Model] = {}
 
 
@@ -212,42 +246,3 @@ def register(id: str, **declaration: Any) -> Callable[[Formula], Formula]:
         return formula
 
     return decorate
-
-
-def check_name(name: object, known: Collection[str], what: str) -> None:
-    if isinstance(name, str) and name in known:
-        return
-    if near := _near_matches(str(name)[:60], known):
-        way_out = f"Did you mean {' or '.join(map(repr, near))}?"
-    else:
-        way_out = f"Choose from {', '.join(known)}." if known else "It takes none."
-    raise InputError(f"{name!r:.60} is not a known {what}. {way_out}")
-
-
-def _near_matches(typed: str, known: Collection[str]) -> list[str]:
-    """Case and punctuation aside, so that "P.1812" and "Okumura Hata" find their models."""
-
-    def bare(name: str) -> str:
-        return "".join(filter(str.isalnum, name.lower()))
-
-    typed, names = bare(typed), {bare(name): name for name in known}
-    if typed in names:
-        return [names[typed]]
-    holding = [each for each in names if len(typed) > 1 and typed in each]
-    return [names[each] for each in holding[:8] or difflib.get_close_matches(typed, names)]
-
-
-def check_numbers(name: str, given: ArrayLike, sign: Sign) -> Floats:
-    try:
-        values = np.asarray(given, float)
-    except (TypeError, ValueError, OverflowError):
-        raise InputError(
-            f"{name} must be a number or an array of them, not {given!r:.60}."
-        ) from None
-    good = np.isfinite(values)
-    if sign != "any":
-        good &= values > 0 if sign == "positive" else values >= 0
-    if not good.all():
-        wanted = "finite" if sign == "any" else f"finite and {sign}"
-        raise InputError(f"{name} must be {wanted}, not {values[~good][0]:g}.")
-    return values

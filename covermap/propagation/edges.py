@@ -7,9 +7,9 @@ import math
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
-from covermap.compiled import njit
-from covermap.constants import EARTH_RADIUS_M
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import njit
+from covermap.core.constants import EARTH_RADIUS_M
 from covermap.environment.fan import Fan
 
 

@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from covermap.arrays import Floats
-from covermap.constants import LIGHT_M_PER_US
-from covermap.notes import Caveats
+from covermap.core.arrays import Floats
+from covermap.core.constants import LIGHT_M_PER_US
+from covermap.core.notes import Caveats
 
 Values = float | Floats
 
@@ -44,3 +44,8 @@ class Link:
     def ground_free_space_db(self) -> Values:
         """Free-space loss over the ground distance, which the older models build on."""
         return 20 * self.log_distance_km + 20 * np.log10(4000 * np.pi / self.wavelength_m)
+
+    def floored_where_steep(self, loss_db: Values) -> Floats:
+        """At least free space on steep paths, where the ground distance understates the ray's."""
+        steep = self.distance_m < 10 * np.abs(self.tx_height_m - self.rx_height_m)
+        return np.where(steep, np.maximum(loss_db, self.free_space_db), loss_db)

@@ -6,9 +6,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from covermap.arrays import Floats
-from covermap.notes import Note
-from covermap.site import Site
+from covermap.core.arrays import Floats
+from covermap.core.notes import Note
+from covermap.core.site import Site
 
 THERMAL_DBM_PER_HZ = -173.975  # kT at 290 K
 NOISE_FIGURE_DB = 7.0

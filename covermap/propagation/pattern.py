@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from covermap.arrays import Floats
-from covermap.notes import Note
+from covermap.core.arrays import Floats
+from covermap.core.notes import Note
 
 
 @dataclass(frozen=True)

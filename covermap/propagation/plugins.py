@@ -5,7 +5,7 @@ import runpy
 import warnings
 from threading import RLock
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
 
 ENTRY_POINTS = "covermap.models"
 FILES_VARIABLE = "COVERMAP_MODELS"

@@ -1,33 +1,8 @@
 """Kinds of radio that a site list can name in its `radio` column. One entry here adds one."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
-
-@dataclass(frozen=True)
-class Mode:
-    """One modulation and coding: the least SNR at which it works, and its raw rate."""
-
-    name: str
-    snr_db: float
-    rate_kbps: float
-    spreading_factor: int | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Preset:
-    """`modes` run from the most robust, which sets the sensitivity, to the fastest."""
-
-    id: str
-    title: str
-    source: str
-    bandwidth_mhz: float
-    noise_share: float = 1.0  # the receiver's noise bandwidth, over the channel's width
-    device_noise_figure_db: float
-    site_noise_figure_db: float
-    modes: tuple[Mode, ...]
-    always_on: bool = False  # so that neighbours interfere, instead of taking turns
-    doubt: str = ""
+from covermap.core.radio import Mode, Preset
 
 
 def _lora(spreading_factor: int, bandwidth_khz: float, coded_bits: int = 5) -> Mode:

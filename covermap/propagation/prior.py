@@ -9,13 +9,15 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.array_checks import check_numbers
+from covermap.core.arrays import Floats
+from covermap.core.checks import check_name
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 from covermap.environment.paths import Paths
-from covermap.errors import InputError
-from covermap.notes import Note
 from covermap.propagation import prior_formats
-from covermap.propagation.declaration import LINK_WORDS, Model, check_name, check_numbers
-from covermap.propagation.levels import Budget, budget_of, corrected_db, whole_loss_db
+from covermap.propagation.declaration import LINK_WORDS, ConfiguredModel, Model
+from covermap.propagation.levels import Budget, link_budget
 from covermap.propagation.link import Link
 from covermap.propagation.registry import find_model
 
@@ -150,9 +152,14 @@ class Prior:
         return (self, *self.corrections)
 
     @property
+    def configured(self) -> ConfiguredModel:
+        """The model alone, without its corrections."""
+        return ConfiguredModel(self.declaration, self.variant, self.arguments)
+
+    @property
     def reads_terrain(self) -> bool:
-        """Of the model alone. Given the terrain's irregularity instead, it works from that."""
-        return self.declaration.reads_profile and "delta_h_m" not in dict(self.parameters)
+        """Whether the model itself, corrections aside, reads terrain profiles."""
+        return self.configured.reads_terrain
 
     @property
     def needs_terrain(self) -> bool:
@@ -177,11 +184,11 @@ class Prior:
 
     def loss_db(self, link: Link) -> Floats:
         """The loss as a map without terrain has it. Doubts are tallied in `link.caveats`."""
-        if self._whole().needs_terrain:
-            raise InputError(f"The prior {self} needs terrain. Give some, or choose another.")
+        parts = self._configured_parts(has_terrain=False)
         shape = np.broadcast_shapes(*(np.shape(getattr(link, name)) for name in LINK_WORDS))
-        self.declaration.tally_excursions(link, shape, link.caveats)
-        return corrected_db(self, link, whole_loss_db(self, link), shape) + np.zeros(shape)
+        for part in parts:
+            part.model.tally_excursions(link, shape, link.caveats)
+        return np.maximum(sum((part.formula_db(link) for part in parts), np.zeros(shape)), 0.0)
 
     @property
     def is_built_in(self) -> bool:
@@ -189,7 +196,14 @@ class Prior:
 
     def budget(self, paths: Paths) -> Budget:
         """The link budget to each place. What is doubtful is tallied in `paths.caveats`."""
-        return budget_of(self._whole(), paths)
+        # A site with no position has no paths to need terrain for.
+        has_terrain = paths.scene.terrain is not None or not paths.site.located
+        return link_budget(self._configured_parts(has_terrain=has_terrain), paths)
+
+    def _configured_parts(self, *, has_terrain: bool) -> list[ConfiguredModel]:
+        if self._whole().needs_terrain and not has_terrain:
+            raise InputError(f"The prior {self} needs terrain. Give some, or choose another.")
+        return [part.configured for part in self.parts]
 
     def _whole(self) -> "Prior":
         if not (declared := self.declaration).can_be_prior:

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from covermap.errors import InputError
-from covermap.propagation.declaration import check_name
+from covermap.core.checks import check_name
+from covermap.core.errors import InputError
 
 FORMAT = 1
 MAX_TEXT = 2000

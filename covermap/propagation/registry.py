@@ -6,17 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import covermap.propagation.models  # noqa: F401  (registers them)
-from covermap.arrays import Floats
-from covermap.errors import InputError
-from covermap.notes import warn_about
-from covermap.propagation.declaration import (
-    CATEGORIES,
-    MODELS,
-    Model,
-    Sign,
-    check_name,
-    check_numbers,
-)
+from covermap.core.array_checks import Sign, check_numbers
+from covermap.core.arrays import Floats
+from covermap.core.checks import check_name
+from covermap.core.errors import InputError
+from covermap.core.notes import warn_about
+from covermap.propagation.declaration import CATEGORIES, MODELS, Model
 from covermap.propagation.link import Link
 from covermap.propagation.plugins import load_plugins
 

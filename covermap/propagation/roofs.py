@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import njit
 from covermap.environment.crossings import (
     PIECES_OFF_GRID,
     Cover,
@@ -31,7 +31,7 @@ def over_roofs_db(paths: Paths) -> Floats:
     """
     loss_db = np.full(paths.x_m.size, np.inf)
     if (layer := paths.scene.obstacles.get("buildings")) is not None:
-        for places, rays, ground, tracks in rays_in_batches(paths):
+        for places, rays, ground, tracks in rays_in_batches(paths, paths.scene.terrain):
             loss_db[places] = _sweep(layer.cover, layer.footprints, rays, ground, tracks)
     return loss_db.reshape(paths.x_m.shape)
 

@@ -15,8 +15,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from covermap.arrays import Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import njit
 
 VOGLER_EDGES = 4
 CLEAR_NU = -0.78  # an edge lower than this costs nothing (ITU-R P.526)

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from covermap.arrays import Flags
-from covermap.notes import Note
-from covermap.sampling.belief import Belief
-from covermap.sampling.request import MAX_STOPS, Request
+from covermap.core.arrays import Flags
+from covermap.core.notes import Note
+from covermap.sampling.design_criterion import DesignCriterion
+from covermap.sampling.options import MAX_STOPS, PlanOptions
 
 # A stop that removes less than this share of the doubt is not worth the journey.
 LEAST_GAIN = 0.0005
@@ -15,71 +15,78 @@ LEAST_GAIN = 0.0005
 _ONE_IN = 6
 
 
-def choose_stops(belief: Belief, request: Request) -> tuple[list[int], list[Note]]:
-    """The places to visit, the most useful first. They are taken in a copy of the belief."""
-    belief, notes = belief.copy(), list[Note]()
-    most = min(request.count or MAX_STOPS, len(belief.offered))
-    if request.count is not None and most < request.count and not request.targeted:
+def choose_stops(objective: DesignCriterion, options: PlanOptions) -> tuple[list[int], list[Note]]:
+    """The places to visit, the most useful first. They are taken in a copy of the objective."""
+    objective, notes = objective.copy(), list[Note]()
+    most = min(options.count or MAX_STOPS, len(objective.offered))
+    if options.count is not None and most < options.count and not options.targeted:
         text = f"There are only {most:,} reachable places, so the plan has {most:,} stops"
-        notes.append(Note("warning", f"{text}, not {request.count:,}."))
+        notes.append(Note("warning", f"{text}, not {options.count:,}."))
 
-    free = np.ones(len(belief.offered), bool)
+    free = np.ones(len(objective.offered), bool)
     picks, paying = list[int](), 0
-    is_first = belief.model.readings.empty and belief.goal != "walls"
-    duties = _first_survey(belief, picks) if is_first else iter(())
-    while len(picks) < most and not is_met(belief, request):
-        gains = belief.gains()
+    is_first = objective.model.readings.empty and objective.goal != "walls"
+    duties = _first_survey(objective, picks) if is_first else iter(())
+    while len(picks) < most and not is_met(objective, options):
+        gains = objective.gains()
         if gains.max() >= LEAST_GAIN:
             paying = len(picks) + 1
-        elif request.targeted:
+        elif options.targeted:
             break
         allowed = free & next(duties, free)
         # Where nothing is in doubt, the least known place is the best check on that.
-        merit = gains if gains.max() > 1e-9 else belief.variance()
+        merit = gains if gains.max() > 1e-9 else objective.variance()
         best = int(np.where(allowed if allowed.any() else free, merit, -1).argmax())
-        picks.append(int(belief.offered[best]))
-        belief.take(picks[-1])
+        picks.append(int(objective.offered[best]))
+        objective.take(picks[-1])
         free[best] = False
-    return picks, notes + _advice(belief, request, len(picks), paying, most)
+    return picks, notes + _advice(objective, options, len(picks), paying, most)
 
 
-def _first_survey(belief: Belief, picks: list[int]) -> Iterator[Flags]:
+def _first_survey(objective: DesignCriterion, picks: list[int]) -> Iterator[Flags]:
     """Where each pick in turn may lie.
 
     Least variance takes the covariance as known, and most of an area is far from its masts. So some
     stops go close to a mast, to set the slope, and some close to another stop, to show the noise.
     """
-    masts_m = np.array([(site.x_m, site.y_m) for site in belief.model.sites])
-    range_m = np.linalg.norm(belief.offered_m.T[:, None] - masts_m, axis=2).min(axis=1)
+    masts_m = np.array([(site.x_m, site.y_m) for site in objective.model.sites])
+    range_m = np.linalg.norm(objective.offered_m.T[:, None] - masts_m, axis=2).min(axis=1)
     typical_m, anywhere = np.median(range_m), np.ones(len(range_m), bool)
     for turn in range(MAX_STOPS):
         yield from [anywhere] * (_ONE_IN // 2)
         farthest_m = typical_m / 2 ** (1 + turn % 3)
         yield range_m <= max(farthest_m, np.partition(range_m, turn)[turn])
         yield anywhere
-        latest_m = belief.offered_m[:, belief.offered == picks[-1]]
-        gap_m = np.linalg.norm(belief.offered_m - latest_m, axis=0)
-        gap_m[belief.offered_floor != belief.offered_floor[belief.position(picks[-1])]] = np.inf
+        latest_m = objective.offered_m[:, objective.offered == picks[-1]]
+        gap_m = np.linalg.norm(objective.offered_m - latest_m, axis=0)
+        gap_m[objective.offered_floor != objective.offered_floor[objective.position(picks[-1])]] = (
+            np.inf
+        )
         yield gap_m <= np.partition(gap_m, 1)[1]
 
 
-def is_met(belief: Belief, request: Request) -> bool:
-    sigma_db, doubt_pct = request.until_sigma_db, request.until_doubt_pct
+def is_met(objective: DesignCriterion, options: PlanOptions) -> bool:
+    sigma_db, doubt_pct = options.until_sigma_db, options.until_doubt_pct
     return (
-        request.targeted
-        and (sigma_db is None or belief.sigma_db <= sigma_db)
-        and (doubt_pct is None or belief.doubt_pct <= doubt_pct)
+        options.targeted
+        and (sigma_db is None or objective.sigma_db <= sigma_db)
+        and (doubt_pct is None or objective.misclassified_pct <= doubt_pct)
     )
 
 
-def _advice(belief: Belief, request: Request, count: int, paying: int, most: int) -> list[Note]:
-    state = f"sigma {belief.sigma_db:.1f} dB and {belief.doubt_pct:.1f}% of the area in doubt"
-    if is_met(belief, request):
+def _advice(
+    objective: DesignCriterion, options: PlanOptions, count: int, paying: int, most: int
+) -> list[Note]:
+    state = (
+        f"sigma {objective.sigma_db:.1f} dB and "
+        f"{objective.misclassified_pct:.1f}% of the area in doubt"
+    )
+    if is_met(objective, options):
         text = f"The map already meets the target, with {state}. No more readings are needed."
         return [] if count else [Note("info", text)]
-    if request.targeted:
+    if options.targeted:
         why = "no more may be made" if count == most else "more readings will not pay"
-        text = f"The target is out of reach: {count:,} stops leave {state}, and {why}."
+        text = f"The target is out of reachable: {count:,} stops leave {state}, and {why}."
         return [Note("warning", text)]
     if paying < count:
         which = f"after the first {paying:,} " if paying else ""

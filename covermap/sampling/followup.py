@@ -4,37 +4,35 @@ import hashlib
 from collections.abc import Sequence
 from dataclasses import replace
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from pandas import DataFrame
 from scipy.spatial import KDTree
-from scipy.special import ndtr
 
-from covermap.arrays import Floats, Ints
+from covermap.core.arrays import Floats, Ints
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.text import some_of
 from covermap.coverage.bands import best_server
-from covermap.errors import InputError
+from covermap.estimation.fitted import FittedModel
 from covermap.inputs.columns import SURVEY
 from covermap.inputs.formats import open_table
 from covermap.inputs.points import place_points
 from covermap.inputs.sheet import UNREACHABLE, UnreachableNote, marked, unreachable_places
-from covermap.inputs.table import Source, some_of
-from covermap.notes import Note
+from covermap.inputs.table import Source
+from covermap.sampling.options import PlanOptions
 from covermap.sampling.positions import INDOORS, by_floor, locate, position_columns, stacked
-from covermap.sampling.request import Request
+from covermap.sampling.reachable import Reachable
 from covermap.sampling.result import Plan
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
-    from covermap.sampling.reach import Reach
 
 # A reading or a report this near a stop is of that stop: one parks where one can.
 AT_STOP_M, AT_STOP_INDOORS_M = 50.0, 1.5
 
 
 def reported_places(
-    model: "CoverageModel", reports: Source | Sequence[int] | None, previous: Plan | None
+    model: FittedModel, reports: Source | Sequence[int] | None, previous: Plan | None
 ) -> DataFrame:
     """The places reported unreachable now, as points or stops' numbers, and to earlier plans."""
     if previous is not None and previous.indoors != model.scene.indoors:
@@ -49,23 +47,23 @@ def reported_places(
     return _joined(model, found)
 
 
-def with_reports(model: "CoverageModel", request: Request) -> Request:
+def with_reports(model: FittedModel, options: PlanOptions) -> PlanOptions:
     """Add the places that the survey itself marks unreachable."""
     notes = [note for note in model.notes if isinstance(note, UnreachableNote)]
     found = [_noted(model, note) for note in notes]
-    if isinstance(request.unreachable, DataFrame):
-        found.append(request.unreachable)
+    if isinstance(options.unreachable, DataFrame):
+        found.append(options.unreachable)
     elif not found:
-        return request
+        return options
     places = _joined(model, found)
-    return replace(request, unreachable=places if len(places) else None)
+    return replace(options, unreachable=places if len(places) else None)
 
 
 def stops_to_keep(
-    model: "CoverageModel", request: Request, reach: "Reach", previous: Plan | None
+    model: FittedModel, options: PlanOptions, reachable: Reachable, previous: Plan | None
 ) -> tuple[list[int], list[Note]]:
     """The previous plan's other stops, if all that is new is that some cannot be reached."""
-    reports = request.unreachable
+    reports = options.unreachable
     if previous is None or not isinstance(reports, DataFrame) or previous.stops.empty:
         return [], []
     stops_m, near_m = stacked(*locate(model, previous.stops)), _at_stop_m(model)
@@ -76,17 +74,15 @@ def stops_to_keep(
     text = (
         f"Stop{'s' * (len(numbers) > 1)} {some_of(numbers)} of the previous plan cannot be reached"
     )
-    if request.limited or request.design is not None:
+    if options.limited or options.design is not None:
         return [], [Note("info", f"{text}, so the plan was laid out afresh.")]
-    gap_m, nearest = KDTree(stacked(reach.xy_m, reach.floor)).query(stops_m[~lost])
-    kept = list(dict.fromkeys(nearest[gap_m <= near_m].tolist()))[: request.count]
+    gap_m, nearest = KDTree(stacked(reachable.xy_m, reachable.floor)).query(stops_m[~lost])
+    kept = list(dict.fromkeys(nearest[gap_m <= near_m].tolist()))[: options.count]
     text += f". Of its {len(gap_m)} other stops, {len(kept)} are kept."
     return kept, [Note("info" if len(kept) == len(gap_m) else "warning", text)]
 
 
-def compare(
-    model: "CoverageModel", previous: Plan | None
-) -> tuple[dict[str, Any] | None, list[Note]]:
+def compare(model: FittedModel, previous: Plan | None) -> tuple[dict[str, Any] | None, list[Note]]:
     """The previous plan's promise beside the refitted model, over that plan's own area.
 
     The covariance has been learned again since, so the error can also turn out to have grown.
@@ -96,15 +92,15 @@ def compare(
     if previous.survey_id == survey_id(model):
         return previous.comparison, []
     places_m, floor = locate(model, previous.yardstick)
-    level_dbm, sigma_db = np.empty((2, len(floor)))
+    chance, sigma_db = np.empty((2, len(floor)))
     for view, here in by_floor(model, floor):
-        bands, _ = best_server(view, *places_m[:, here])
-        level_dbm[here], sigma_db[here] = bands["level_dbm"], bands["sigma_db"]
+        x_m, y_m = places_m[:, here]
+        bands, _ = best_server(view, x_m, y_m, threshold=previous.criterion)
+        chance[here], sigma_db[here] = bands["p_covered"], bands["sigma_db"]
     weight = previous.yardstick["weight"].to_numpy()
-    margin = np.abs(level_dbm - previous.threshold_dbm) / sigma_db
     got = {
         "sigma_db": np.sqrt(weight @ sigma_db**2),
-        "doubt_pct": 100 * weight @ ndtr(-margin),
+        "doubt_pct": 100 * weight @ np.minimum(chance, 1 - chance),
     }
     comparison: dict[str, Any] = {"stops_planned": len(previous.stops)} | _at_stops(model, previous)
     for name, value in got.items():
@@ -123,15 +119,13 @@ def compare(
     return comparison, [Note("info", text)]
 
 
-def survey_id(model: "CoverageModel") -> str:
+def survey_id(model: FittedModel) -> str:
     means = model.readings[["site", "x_m", "y_m", "level_dbm", "heard", "unheard"]].round(2)
     hashes = np.sort(pd.util.hash_pandas_object(means, index=False))
     return hashlib.sha256(hashes.tobytes()).hexdigest()[:16]
 
 
-def readings_near(
-    model: "CoverageModel", site: Ints, xy_m: Floats, floor: Ints
-) -> tuple[Ints, Floats]:
+def readings_near(model: FittedModel, site: Ints, xy_m: Floats, floor: Ints) -> tuple[Ints, Floats]:
     """For each site and place, how many readings lie at it, and the nearest one's level."""
     count, level_dbm = np.zeros(len(site), int), np.full(len(site), np.nan)
     places_m = stacked(xy_m, floor)
@@ -147,7 +141,7 @@ def readings_near(
     return count, level_dbm
 
 
-def _at_stops(model: "CoverageModel", previous: Plan) -> dict[str, Any]:
+def _at_stops(model: FittedModel, previous: Plan) -> dict[str, Any]:
     """The new readings test the earlier map, which had not seen them."""
     expected, index = previous.expected, {site.id: k for k, site in enumerate(model.sites)}
     site = np.array([index.get(id, -1) for id in expected["site"]], int)
@@ -163,12 +157,12 @@ def _at_stops(model: "CoverageModel", previous: Plan) -> dict[str, Any]:
     return {"stops_measured": expected["stop"][new].nunique(), "error_at_stops_db": error}
 
 
-def _noted(model: "CoverageModel", note: UnreachableNote) -> DataFrame:
+def _noted(model: FittedModel, note: UnreachableNote) -> DataFrame:
     places = DataFrame(list(note.places))
     return _on_floors(model, places.set_axis(position_columns(model)[: places.shape[1]], axis=1))
 
 
-def _marked_indoors(model: "CoverageModel", source: Source) -> DataFrame:
+def _marked_indoors(model: FittedModel, source: Source) -> DataFrame:
     """Every row of a table of points, but of a field sheet only those marked unreachable."""
     table = open_table(source, SURVEY)
     rows = table.rows
@@ -182,7 +176,7 @@ def _marked_indoors(model: "CoverageModel", source: Source) -> DataFrame:
     return _on_floors(model, places if points.floor is None else places.assign(floor=points.floor))
 
 
-def _on_floors(model: "CoverageModel", places: DataFrame) -> DataFrame:
+def _on_floors(model: FittedModel, places: DataFrame) -> DataFrame:
     """A place whose floor is not known is avoided on all of them."""
     if not model.scene.indoors or "floor" in places:
         return places
@@ -204,13 +198,13 @@ def _numbered_stops(numbers: list[Any], previous: Plan | None) -> list[DataFrame
     return [stops.loc[numbers]]
 
 
-def _joined(model: "CoverageModel", tables: list[DataFrame]) -> DataFrame:
+def _joined(model: FittedModel, tables: list[DataFrame]) -> DataFrame:
     columns = position_columns(model)
     places = [np.empty((0, len(columns))), *(table[columns].to_numpy(float) for table in tables)]
     return DataFrame(np.unique(np.vstack(places), axis=0), columns=columns)
 
 
-def _at_stop_m(model: "CoverageModel") -> float:
+def _at_stop_m(model: FittedModel) -> float:
     return AT_STOP_INDOORS_M if model.scene.indoors else AT_STOP_M
 
 

@@ -2,24 +2,23 @@
 
 import base64
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import shapely
 from scipy.spatial.distance import cdist
 
-from covermap.arrays import Floats, Ints
-from covermap.coverage.extent import PLAN_MARGIN_M
-from covermap.coverage.grid import map_area
-from covermap.errors import InputError
-from covermap.inputs.table import some_of
-from covermap.sampling.request import Request
+from covermap.core.arrays import Floats, Ints
+from covermap.core.errors import InputError
+from covermap.core.text import some_of
+from covermap.coverage.extent import PLAN_MARGIN_M, map_area
+from covermap.coverage.options import AreaOptions
+from covermap.estimation.fitted import FittedModel
+from covermap.propagation.criterion import choose_criterion
+from covermap.sampling.options import PlanOptions
 from covermap.sampling.targets import lattice
 from covermap.sampling.tours import Touring
 from covermap.sampling.travel import Pace
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
 
 PLACES_A_FLOOR = 600
 CLEAR_OF_WALLS_M = 0.5  # or a slip in the position would put the reading in the next room
@@ -27,21 +26,21 @@ WIDEST_OPENING_M = 5.0  # a gap in the outer wall that still counts as a door or
 _OUTDOORS_ONLY = ("roads", "weights", "start", "limit_km", "limit_minutes", "teams", "logging")
 
 
-def check_request(model: "CoverageModel", request: Request) -> None:
-    """Refuse what only makes sense on the other side of the door."""
+def check_request(model: FittedModel, options: PlanOptions) -> None:
+    """Reject outdoor options indoors, and `floor` outdoors."""
     if not model.scene.indoors:
-        if request.floor is not None:
+        if options.floor is not None:
             raise InputError("floor applies only indoors, where the sites have x_m and y_m.")
         return
     for name in _OUTDOORS_ONLY:
-        if getattr(request, name) != getattr(Request, name):
+        if name in options.given():
             raise InputError(
                 f"{name} does not apply indoors, where the stops come in walking order, floor by "
                 "floor. Give a count or a target, and candidates or an area."
             )
 
 
-def check_floors(model: "CoverageModel", floor: Ints, subject: str) -> None:
+def check_floors(model: FittedModel, floor: Ints, subject: str) -> None:
     if unknown := np.setdiff1d(floor, model.floors).tolist():
         raise InputError(
             f"{subject} on floor {some_of(unknown)}, which the building does not have. "
@@ -49,10 +48,10 @@ def check_floors(model: "CoverageModel", floor: Ints, subject: str) -> None:
         )
 
 
-def standing_places(model: "CoverageModel", request: Request) -> tuple[Floats, Ints]:
+def standing_places(model: FittedModel, options: PlanOptions) -> tuple[Floats, Ints]:
     """Places in the building and clear of its walls, about as dense on every floor."""
-    floors = model.floors if request.floor is None else (request.floor,)
-    grounds = {floor: _open_floor(model.on_floor(floor), request) for floor in floors}
+    floors = model.floors if options.floor is None else (options.floor,)
+    grounds = {floor: _open_floor(model.on_floor(floor), options) for floor in floors}
     largest = max(ground.area for ground in grounds.values())
     if not largest:
         raise InputError("No part of the area is inside the building and clear of its walls.")
@@ -65,7 +64,9 @@ def standing_places(model: "CoverageModel", request: Request) -> tuple[Floats, I
     return np.hstack([*places_m.values()]), np.repeat([*places_m], counts)
 
 
-def walking_order(xy_m: Floats, floor: Ints, picks: Sequence[int], request: Request) -> list[int]:
+def walking_order(
+    xy_m: Floats, floor: Ints, picks: Sequence[int], options: PlanOptions
+) -> list[int]:
     """From the lowest floor up, each begun near where the last ended. Legs ignore the walls."""
     ordered, here_m = list[int](), xy_m.min(axis=1)
     for number in np.unique(floor[list(picks)]):
@@ -73,13 +74,13 @@ def walking_order(xy_m: Floats, floor: Ints, picks: Sequence[int], request: Requ
         places_m = np.vstack([here_m, xy_m[:, stops].T])
         matrix_m = cdist(places_m, places_m)
         matrix_m[:, 0] = 0
-        touring = Touring(matrix_m, Pace.of(request), [len(stops)], request.seed)
+        touring = Touring(matrix_m, Pace.of(options), [len(stops)], options.seed)
         ordered += [stops[at - 1] for at in touring.through_all(range(1, len(stops) + 1))[0]]
         here_m = xy_m[:, ordered[-1]]
     return ordered
 
 
-def drawings(model: "CoverageModel", floor: Ints) -> tuple[dict[str, Any], ...]:
+def drawings(model: FittedModel, floor: Ints) -> tuple[dict[str, Any], ...]:
     """What a picture of the stops shows behind them, as plain JSON data."""
     if not model.scene.indoors:
         return ()
@@ -93,7 +94,7 @@ def drawings(model: "CoverageModel", floor: Ints) -> tuple[dict[str, Any], ...]:
     return tuple(found)
 
 
-def wall_ends_m(model: "CoverageModel") -> Floats:
+def wall_ends_m(model: FittedModel) -> Floats:
     """The walls of the model's floor, by wall, end and axis."""
     plan = model.scene.floor_plan
     if plan is None:
@@ -101,24 +102,25 @@ def wall_ends_m(model: "CoverageModel") -> Floats:
     return plan.walls.on_floor(model.floor).ends_m.reshape(-1, 2, 2)
 
 
-def _open_floor(model: "CoverageModel", request: Request) -> shapely.Geometry:
-    ground = map_area(model, radius_km=request.radius_km, area=request.area)
+def _open_floor(model: FittedModel, options: PlanOptions) -> shapely.Geometry:
+    criterion, _ = choose_criterion(model.sites, options)
+    ground = map_area(model, options, criterion)
     if not len(ends_m := wall_ends_m(model)):
         return ground
     walls = shapely.linestrings(ends_m)
     blocked = shapely.union_all(shapely.buffer(walls, CLEAR_OF_WALLS_M, cap_style="square"))
-    if request.area is None:
-        ground = ground.intersection(_outline(blocked, model))
+    if options.area is None:
+        ground = ground.intersection(_outline(blocked, map_area(model, AreaOptions(), criterion)))
     # Slivers between close walls would each be given a place of their own.
     parts = shapely.get_parts(ground.difference(blocked))
     return shapely.multipolygons(parts[shapely.area(parts) > CLEAR_OF_WALLS_M**2])
 
 
-def _outline(walls: shapely.Geometry, model: "CoverageModel") -> shapely.Geometry:
+def _outline(walls: shapely.Geometry, whole_map: shapely.Geometry) -> shapely.Geometry:
     """What the outer walls enclose, or where none are drawn, the bounds of the plan."""
     closed = shapely.get_parts(walls.buffer(WIDEST_OPENING_M / 2, join_style="mitre"))
     filled = shapely.union_all(shapely.polygons(shapely.get_exterior_ring(closed)))
     inside = filled.buffer(-WIDEST_OPENING_M / 2, join_style="mitre")
     if inside.area - walls.area > (walls.convex_hull.area - walls.area) / 3:
         return inside.buffer(-2 * CLEAR_OF_WALLS_M)  # from the walls' outer clearance to the inner
-    return map_area(model).buffer(-PLAN_MARGIN_M, join_style="mitre")
+    return whole_map.buffer(-PLAN_MARGIN_M, join_style="mitre")

@@ -9,9 +9,9 @@ import shapely
 from scipy.sparse import csgraph, csr_array
 from scipy.spatial import KDTree
 
-from covermap.arrays import Flags, Floats, Ints
-from covermap.errors import InputError
-from covermap.notes import Note
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 
 STEP_M, MAX_ADDED_NODES = 20.0, 100_000
 SNAP_M = 1.0  # a drawn road that ends this close to another was meant to meet it

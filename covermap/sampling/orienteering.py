@@ -4,7 +4,7 @@ PyVRP adds up fixed prizes, but readings overlap: two stops side by side teach l
 So each stop is priced at its gain given those priced before it. For gains with diminishing returns
 these prices never overrate a set of stops, and they are exact for the set priced first. Each round
 prices a part of the best tours first, solves, spends what is left of the limit, and keeps the
-result only if the belief itself finds it better.
+result only if the objective itself finds it better.
 """
 
 from collections.abc import Callable, Iterable
@@ -13,9 +13,9 @@ from itertools import chain
 
 import numpy as np
 
-from covermap.arrays import Flags, Floats, Ints
-from covermap.sampling.belief import Belief
+from covermap.core.arrays import Flags, Floats, Ints
 from covermap.sampling.choose import LEAST_GAIN
+from covermap.sampling.design_criterion import DesignCriterion
 from covermap.sampling.tours import Touring, Tours
 
 ROUNDS = 6
@@ -27,13 +27,13 @@ _LEAST_COST = 0.002  # of the limit, or a stop on the way would be worth any gai
 
 
 @dataclass(frozen=True)
-class Search:
-    """Place n of the tours is `belief.offered[n - 1]`."""
+class RouteSearch:
+    """Place n of the tours is `objective.offered[n - 1]`."""
 
-    belief: Belief
+    objective: DesignCriterion
     touring: Touring
     log: Callable[[Tours], list[int]] | None  # the places that a logging receiver reads on the way
-    is_enough: Callable[[Belief], bool]
+    is_enough: Callable[[DesignCriterion], bool]
 
     def run(self) -> Tours:
         rng = np.random.default_rng(self.touring.seed)
@@ -49,44 +49,44 @@ class Search:
             score, best = max((score, best), *((self._score(tours), tours) for tours in rivals))
         return best
 
-    def after(self, tours: Tours) -> tuple[Belief, float]:
-        """The belief once the tours are done, and their gain."""
-        belief = self.belief.copy()
-        return belief, _take(belief, chain(*tours, self._passed(tours)))
+    def after(self, tours: Tours) -> tuple[DesignCriterion, float]:
+        """The objective once the tours are done, and their gain."""
+        objective = self.objective.copy()
+        return objective, _take(objective, chain(*tours, self._passed(tours)))
 
     def _passed(self, tours: Tours) -> list[int]:
         return self.log(tours) if self.log else []
 
     def _score(self, tours: Tours) -> tuple[bool, float]:
         """Until the target is met more gain is better, and after that less time."""
-        belief, gain = self.after(tours)
-        if not self.is_enough(belief):
+        objective, gain = self.after(tours)
+        if not self.is_enough(objective):
             return False, gain
         minutes = (self.touring.pace.minutes(self.touring.length_m(t), len(t)) for t in tours)
         return True, -sum(minutes)
 
     def _prizes(self, kept: Tours, rng: np.random.Generator) -> dict[int, float]:
-        belief, stops = self.belief.copy(), list(chain(*kept))
-        prizes = {stop: _take(belief, [stop]) for stop in rng.permutation(stops).tolist()}
-        on_the_way = _take(belief, self._passed(kept)) / max(len(stops), 1)
+        objective, stops = self.objective.copy(), list(chain(*kept))
+        prizes = {stop: _take(objective, [stop]) for stop in rng.permutation(stops).tolist()}
+        on_the_way = _take(objective, self._passed(kept)) / max(len(stops), 1)
         prizes = {stop: prize + on_the_way for stop, prize in prizes.items()}
         matrix_m = self.touring.matrix_m
         feasible = (matrix_m[0] + matrix_m[:, 0])[1:] <= self.touring.pace.range_m
         for _ in range(_RIVALS + len(stops) // 2):
-            gains = belief.gains() * feasible
+            gains = objective.gains() * feasible
             if gains.max() < LEAST_GAIN:
                 break
             rival = int(gains.argmax()) + 1
-            prizes[rival] = _take(belief, [rival])
+            prizes[rival] = _take(objective, [rival])
         return prizes
 
     def _filled(self, tours: Tours, thrift: float) -> Tours:
         """Add stops while any fits and pays, reordering the tours whenever that may make room."""
-        tours, belief = [list(tour) for tour in tours], self.after(tours)[0]
+        tours, objective = [list(tour) for tour in tours], self.after(tours)[0]
         read, tidy = set(chain(*tours, self._passed(tours))), False
-        while not self.is_enough(belief):
+        while not self.is_enough(objective):
             cost, team, position = self._insertions(tours)
-            gains = belief.gains()
+            gains = objective.gains()
             worthwhile: Flags = gains >= LEAST_GAIN if any(tours) else gains >= 0
             merit = np.divide(
                 gains, cost**thrift, out=np.full_like(gains, -1), where=worthwhile & (cost < np.inf)
@@ -95,7 +95,7 @@ class Search:
                 best = int(merit.argmax())
                 tours[team[best]].insert(position[best], best + 1)
                 fresh = [at for at in (best + 1, *self._passed(tours)) if at not in read]
-                _take(belief, fresh)
+                _take(objective, fresh)
                 read.update(fresh)
                 tidy = False
             elif tidy:
@@ -121,8 +121,8 @@ class Search:
         return np.array(costs)[team, place], team, np.array(positions)[team, place]
 
 
-def _take(belief: Belief, places: Iterable[int]) -> float:
-    return sum(belief.take(int(belief.offered[place - 1])) for place in places)
+def _take(objective: DesignCriterion, places: Iterable[int]) -> float:
+    return sum(objective.take(int(objective.offered[place - 1])) for place in places)
 
 
 def _less_a_stretch(tours: Tours, share: float, rng: np.random.Generator) -> Tours:

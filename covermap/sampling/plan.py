@@ -1,31 +1,31 @@
-"""From a request to a plan: where one can go, which of those places to take, and to what gain."""
+"""From options to a plan: where one can go, which of those places to take, and to what gain."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pandas import DataFrame
 
-from covermap.arrays import Floats, Ints
+from covermap.core.arrays import Floats, Ints
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 from covermap.environment.frame import Frame
-from covermap.errors import InputError
+from covermap.estimation.fitted import FittedModel
 from covermap.inputs.columns import SURVEY
-from covermap.notes import Note
+from covermap.inputs.points import place_points
+from covermap.propagation.criterion import Criterion, choose_criterion
 from covermap.propagation.noise import noise_dbm
 from covermap.sampling import followup, indoors
-from covermap.sampling.belief import Belief
 from covermap.sampling.choose import choose_stops
+from covermap.sampling.design_criterion import DesignCriterion
 from covermap.sampling.designs import lay_out_design
+from covermap.sampling.options import PlanOptions
 from covermap.sampling.positions import as_columns, by_floor
-from covermap.sampling.reach import Reach, find_reach
-from covermap.sampling.request import Request
-from covermap.sampling.result import STOP_COLUMNS, Journey, Plan
+from covermap.sampling.reachable import Reachable, find_reachable
+from covermap.sampling.result import STOP_COLUMNS, Journey, Plan, read_plan
 from covermap.sampling.routes import Route, choose_routes, order_stops
 from covermap.sampling.targets import targets_by_floor
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
 
 # A site is worth listening for unless it is this many sigmas below what can be heard.
 AUDIBLE_SIGMAS = 1.5
@@ -33,50 +33,64 @@ AUDIBLE_SIGMAS = 1.5
 
 @dataclass(frozen=True)
 class _Choice:
-    """`picks` index the reach. `belief` is the untouched one behind them, if there was one."""
+    """`picks` index the reachable places. `objective` is as it was before any was taken."""
 
     picks: list[int]
     notes: list[Note]
     routes: Sequence[Route] = ()
-    belief: Belief | None = None
+    objective: DesignCriterion | None = None
 
 
-def suggest_rows(model: "CoverageModel", request: Request) -> tuple[DataFrame, list[Note]]:
+def suggest_rows(model: FittedModel, options: PlanOptions) -> tuple[DataFrame, list[Note]]:
     """The chosen candidates alone, with none of a plan's routes, reasons or curve."""
-    request = followup.with_reports(model, request)
-    reach = find_reach(model, request)
-    belief = _believe(model, reach, request)
-    picks, notes = choose_stops(belief, request)
-    return reach.rows.iloc[list(picks)], [*reach.notes, *belief.notes, *notes]
+    options = followup.with_reports(model, options)
+    reachable = find_reachable(model, options)
+    objective = _objective(model, reachable, options)
+    picks, notes = choose_stops(objective, options)
+    return reachable.rows.iloc[list(picks)], [*reachable.notes, *objective.notes, *notes]
 
 
-def make_plan(model: "CoverageModel", request: Request, previous: Plan | None = None) -> Plan:
-    reported = followup.reported_places(model, request.unreachable, previous)
-    request = followup.with_reports(model, replace(request, unreachable=reported))
-    reach = find_reach(model, request)
-    kept, kept_notes = followup.stops_to_keep(model, request, reach, previous)
-    choice = _routed(_choose(model, reach, request, kept), reach, request)
+def check_plan(model: FittedModel, options: PlanOptions) -> None:
+    """Raise now the errors that need no fit, and that `make_plan` would raise later."""
+    indoors.check_request(model, options)
+    choose_criterion(model.sites, options)
+    reported = followup.reported_places(model, options.unreachable, _previous(options))
+    for places in (options.candidates, reported if len(reported) else None):
+        if places is not None:
+            place_points(places, model.sites, model.scene.frame)
+
+
+def make_plan(model: FittedModel, options: PlanOptions) -> Plan:
+    """The stops, routes and expected gains that the options ask for."""
+    previous = _previous(options)
+    reported = followup.reported_places(model, options.unreachable, previous)
+    options = followup.with_reports(model, replace(options, unreachable=reported))
+    reachable = find_reachable(model, options)
+    kept, kept_notes = followup.stops_to_keep(model, options, reachable, previous)
+    choice = _routed(_choose(model, reachable, options, kept), reachable, options)
 
     passed = dict.fromkeys(int(place) for route in choice.routes for place in route.passed)
     logged = [place for place in passed if place not in choice.picks]
-    belief = choice.belief or _believe(model, reach, request, keep=[*choice.picks, *logged])
-    worth, curve = _replay(belief, choice.picks, logged)
-    frame, stops_m = model.scene.frame, reach.xy_m[:, choice.picks]
-    stops_floor = reach.floor[choice.picks]
+    objective = choice.objective or _objective(
+        model, reachable, options, keep=[*choice.picks, *logged]
+    )
+    worth, curve = _replay(objective, choice.picks, logged)
+    frame, stops_m = model.scene.frame, reachable.xy_m[:, choice.picks]
+    stops_floor = reachable.floor[choice.picks]
     targets_m, target_floor, weight, _ = targets_by_floor(
-        frame, reach.xy_m, reach.floor, reach.area, request.weights
+        frame, reachable.xy_m, reachable.floor, reachable.area, options.weights
     )
     comparison, comparison_notes = followup.compare(model, previous)
-    notes = (*comparison_notes, *reach.notes, *belief.notes, *kept_notes, *choice.notes)
+    notes = (*comparison_notes, *reachable.notes, *objective.notes, *kept_notes, *choice.notes)
     return Plan(
-        stops=_stops(model, reach, choice, worth),
+        stops=_stops(model, reachable, choice, worth),
         routes=tuple(_journey(frame, route) for route in choice.routes),
         curve=curve,
         comparison=comparison,
         notes=tuple(dict.fromkeys(notes)),
-        goal=request.goal,
-        threshold_dbm=belief.threshold_dbm,
-        expected=_expected(model, stops_m, stops_floor, belief.threshold_dbm),
+        goal=options.goal,
+        criterion=objective.criterion,
+        expected=_expected(model, stops_m, stops_floor, objective.criterion),
         unreachable=reported,
         yardstick=DataFrame(as_columns(model, targets_m, target_floor) | {"weight": weight}),
         survey_id=followup.survey_id(model),
@@ -84,52 +98,58 @@ def make_plan(model: "CoverageModel", request: Request, previous: Plan | None = 
     )
 
 
-def _believe(
-    model: "CoverageModel", reach: Reach, request: Request, keep: Sequence[int] = ()
-) -> Belief:
-    return Belief.about(
+def _previous(options: PlanOptions) -> Plan | None:
+    return None if options.previous is None else read_plan(options.previous)
+
+
+def _objective(
+    model: FittedModel, reachable: Reachable, options: PlanOptions, keep: Sequence[int] = ()
+) -> DesignCriterion:
+    return DesignCriterion.about(
         model,
-        reach.xy_m,
-        floor=reach.floor,
-        goal=request.goal,
-        threshold_dbm=request.threshold_dbm,
-        area=reach.area,
-        weights=request.weights,
+        reachable.xy_m,
+        floor=reachable.floor,
+        goal=options.goal,
+        covered=options,
+        area=reachable.area,
+        weights=options.weights,
         keep=keep,
     )
 
 
-def _choose(model: "CoverageModel", reach: Reach, request: Request, kept: list[int]) -> _Choice:
-    if request.design is not None:
-        if np.ptp(reach.floor):
-            raise InputError(f"The {request.design} design is for one floor. Say which floor.")
-        picks, notes = lay_out_design(model.on_floor(int(reach.floor[0])), reach, request)
+def _choose(
+    model: FittedModel, reachable: Reachable, options: PlanOptions, kept: list[int]
+) -> _Choice:
+    if options.design is not None:
+        if np.ptp(reachable.floor):
+            raise InputError(f"The {options.design} design is for one floor. Say which floor.")
+        picks, notes = lay_out_design(model.on_floor(int(reachable.floor[0])), reachable, options)
         return _Choice([*map(int, picks)], list(notes))
-    belief = _believe(model, reach, request, keep=kept)
-    if request.limited:
-        routes, notes = choose_routes(belief, reach, request)
-        return _Choice(_visited(routes), list(notes), routes, belief)
-    working = belief.copy()
+    objective = _objective(model, reachable, options, keep=kept)
+    if options.limited:
+        routes, notes = choose_routes(objective, reachable, options)
+        return _Choice(_visited(routes), list(notes), routes, objective)
+    working = objective.copy()
     for place in kept:
         working.take(place)
-    if request.count is not None:
-        if request.count == len(kept):
-            return _Choice(kept, [], belief=belief)
-        request = replace(request, count=request.count - len(kept))
-    picks, notes = choose_stops(working, request)
-    return _Choice([*kept, *map(int, picks)], list(notes), belief=belief)
+    if options.count is not None:
+        if options.count == len(kept):
+            return _Choice(kept, [], objective=objective)
+        options = replace(options, count=options.count - len(kept))
+    picks, notes = choose_stops(working, options)
+    return _Choice([*kept, *map(int, picks)], list(notes), objective=objective)
 
 
-def _routed(choice: _Choice, reach: Reach, request: Request) -> _Choice:
-    if reach.floors is not None:
-        order = indoors.walking_order(reach.xy_m, reach.floors, choice.picks, request)
+def _routed(choice: _Choice, reachable: Reachable, options: PlanOptions) -> _Choice:
+    if reachable.floors is not None:
+        order = indoors.walking_order(reachable.xy_m, reachable.floors, choice.picks, options)
         return replace(choice, picks=order)
-    if not request.routed or choice.routes or not choice.picks:
+    if not options.routed or choice.routes or not choice.picks:
         return choice
-    routes, notes = order_stops(reach, choice.picks, request)
-    # What a logger passes need not be among the places that the belief follows.
-    belief = None if request.logging else choice.belief
-    return _Choice(_visited(routes), [*choice.notes, *notes], routes, belief)
+    routes, notes = order_stops(reachable, choice.picks, options)
+    # What a logger passes need not be among the places that the objective follows.
+    objective = None if options.logging else choice.objective
+    return _Choice(_visited(routes), [*choice.notes, *notes], routes, objective)
 
 
 def _visited(routes: Sequence[Route]) -> list[int]:
@@ -137,25 +157,25 @@ def _visited(routes: Sequence[Route]) -> list[int]:
 
 
 def _replay(
-    belief: Belief, picks: list[int], logged: list[int]
+    objective: DesignCriterion, picks: list[int], logged: list[int]
 ) -> tuple[dict[str, Any], DataFrame]:
     """Each stop's gain and reason given those before it, and the error left after each reading."""
-    of_walls = _replay_walls(belief, picks)
-    gains, reasons, left = [], [], [(belief.sigma_db, belief.doubt_pct)]
+    of_walls = _replay_walls(objective, picks)
+    gains, reasons, left = [], [], [(objective.sigma_db, objective.misclassified_pct)]
     for number, place in enumerate([*picks, *logged]):
         if number < len(picks):
-            reasons.append(belief.reason(place))
-        gains.append(belief.take(place))
-        left.append((belief.sigma_db, belief.doubt_pct))
+            reasons.append(objective.reason(place))
+        gains.append(objective.take(place))
+        left.append((objective.sigma_db, objective.misclassified_pct))
     curve = DataFrame(left, columns=["sigma_db", "doubt_pct"]).reset_index(names="readings")
     return {"gain_pct": 100 * np.array(gains[: len(picks)]), "reason": reasons} | of_walls, curve
 
 
-def _replay_walls(belief: Belief, picks: list[int]) -> dict[str, Any]:
-    if belief.walls is None:
+def _replay_walls(objective: DesignCriterion, picks: list[int]) -> dict[str, Any]:
+    if objective.walls is None:
         return {}
-    walls = belief.walls.copy()
-    worth = [(walls.reason(stop), walls.take(stop)) for stop in map(belief.position, picks)]
+    walls = objective.walls.copy()
+    worth = [(walls.reason(stop), walls.take(stop)) for stop in map(objective.position, picks)]
     return {
         "walls_gain_pct": 100 * np.array([gain for _, gain in worth]),
         "walls_reason": [reason for reason, _ in worth],
@@ -163,12 +183,12 @@ def _replay_walls(belief: Belief, picks: list[int]) -> dict[str, Any]:
 
 
 def _stops(
-    model: "CoverageModel", reach: Reach, choice: _Choice, worth: dict[str, Any]
+    model: FittedModel, reachable: Reachable, choice: _Choice, worth: dict[str, Any]
 ) -> DataFrame:
-    rows = reach.rows.iloc[choice.picks]
-    xy_m = reach.xy_m[:, choice.picks]
+    rows = reachable.rows.iloc[choice.picks]
+    xy_m = reachable.xy_m[:, choice.picks]
     columns = {"stop": np.arange(len(rows)) + 1} | as_columns(
-        model, xy_m, reach.floor[choice.picks]
+        model, xy_m, reachable.floor[choice.picks]
     )
     if model.scene.indoors:
         columns |= model.scene.frame.position_columns(*xy_m)  # degrees too, if georeferenced
@@ -190,16 +210,16 @@ def _journey(frame: Frame, route: Route) -> Journey:
     return Journey(int(route.team), float(route.km), float(route.minutes), line)
 
 
-def _expected(
-    model: "CoverageModel", stops_m: Floats, floor: Ints, threshold_dbm: float
-) -> DataFrame:
+def _expected(model: FittedModel, stops_m: Floats, floor: Ints, criterion: Criterion) -> DataFrame:
     """The sites to listen for at each stop, the strongest first. Every stop has one."""
     level_dbm, sigma_db = np.empty((2, len(model.sites), len(floor)))
     for view, here in by_floor(model, floor):
         for index in range(len(model.sites)):
             estimate = view.estimate(index, *stops_m[:, here])
             level_dbm[index, here], sigma_db[index, here] = estimate.level_dbm, estimate.sigma_db
-    weakest_dbm = np.nanmin([threshold_dbm, model.readings["level_dbm"].min()])
+    weakest_dbm = np.nanmin(
+        [criterion.required_dbm(model.sites).min(), model.readings["level_dbm"].min()]
+    )
     floor_dbm = [
         [min(noise_dbm(site), weakest_dbm if site.noise_floor_dbm is None else np.inf)]
         for site in model.sites

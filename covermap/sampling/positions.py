@@ -1,30 +1,28 @@
 """A plan's places as users see them: `lat` and `lon`, or indoors `x_m`, `y_m` and `floor`."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pandas import DataFrame
 
-from covermap.arrays import Flags, Floats, Ints
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.estimation.fitted import FittedModel
 
 OUTDOORS, INDOORS = ["lat", "lon"], ["x_m", "y_m", "floor"]
 _FLOORS_APART_M = 1e6
 
 
-def position_columns(model: "CoverageModel") -> list[str]:
+def position_columns(model: FittedModel) -> list[str]:
     return INDOORS if model.scene.indoors else OUTDOORS
 
 
-def as_columns(model: "CoverageModel", xy_m: Floats, floor: Ints) -> dict[str, Any]:
+def as_columns(model: FittedModel, xy_m: Floats, floor: Ints) -> dict[str, Any]:
     values = (*xy_m, floor) if model.scene.indoors else model.scene.frame.to_degrees(*xy_m)
     return dict(zip(position_columns(model), values, strict=True))
 
 
-def locate(model: "CoverageModel", rows: DataFrame) -> tuple[Floats, Ints]:
+def locate(model: FittedModel, rows: DataFrame) -> tuple[Floats, Ints]:
     """The inverse of `as_columns`."""
     if model.scene.indoors:
         return rows[["x_m", "y_m"]].to_numpy(float).T, rows["floor"].to_numpy(int)
@@ -36,7 +34,7 @@ def stacked(xy_m: Floats, floor: Ints) -> Floats:
     return np.column_stack([*xy_m, floor * _FLOORS_APART_M])
 
 
-def by_floor(model: "CoverageModel", floor: Ints) -> Iterator[tuple["CoverageModel", Flags]]:
+def by_floor(model: FittedModel, floor: Ints) -> Iterator[tuple[FittedModel, Flags]]:
     """The model's view of each floor, with the places that are on it."""
     for number in np.unique(floor).tolist():
         yield model.on_floor(number), floor == number

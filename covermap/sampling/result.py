@@ -8,8 +8,10 @@ from typing import Any, Self
 
 from pandas import DataFrame
 
-from covermap.errors import InputError
-from covermap.notes import Note
+from covermap import exports
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.propagation.criterion import Criterion
 
 FORMAT_VERSION = 1
 MAX_FILE_BYTES = 100_000_000
@@ -57,7 +59,7 @@ class Plan:
     comparison: dict[str, Any] | None
     notes: tuple[Note, ...]
     goal: str
-    threshold_dbm: float
+    criterion: Criterion
 
     # The rest serves the field sheet and the next plan.
     expected: DataFrame  # stop, site, level_dbm and sigma_db, for each site worth listening for
@@ -65,6 +67,11 @@ class Plan:
     yardstick: DataFrame  # the position and weight of the places over which the curve is averaged
     survey_id: str  # changes when the readings do
     drawings: tuple[dict[str, Any], ...] = ()  # the walls and picture of each floor with a stop
+
+    @property
+    def threshold_dbm(self) -> float | None:
+        """The level that counts as covered, or None if no one level holds for every site."""
+        return self.criterion.threshold_dbm
 
     @property
     def indoors(self) -> bool:
@@ -75,6 +82,7 @@ class Plan:
         return {
             "goal": self.goal,
             "threshold_dbm": self.threshold_dbm,
+            "criterion": self.criterion.to_dict(),
             "count": len(self.stops),
             "gain_pct": float(self.stops["gain_pct"].sum()),
             "stops": records(self.stops),
@@ -90,14 +98,10 @@ class Plan:
         The CSV is a field sheet, the PNG is the curve (indoors, under the stops on each floor),
         and the JSON is what `previous` reads.
         """
-        from covermap.exports.registry import plan_format_for  # the exports import this module
-
-        plan_format_for(path).write(self, path)
+        exports.plan_format_for(path).write(self, path)
 
     def _repr_html_(self) -> str:
-        from covermap.exports.display import plan_html
-
-        return plan_html(self)
+        return exports.plan_html(self)
 
     def __repr__(self) -> str:
         before, after = self.curve["sigma_db"].iloc[[0, -1]]
@@ -117,10 +121,17 @@ class Plan:
         if whole["covermap_plan"] != FORMAT_VERSION:
             raise ValueError("another version of the format")
         tables = {name: DataFrame(whole[name], columns=whole["columns"][name]) for name in _TABLES}
+        # The first plans had only a threshold.
+        criterion = (
+            Criterion.from_dict(whole["criterion"])
+            if "criterion" in whole
+            else Criterion.of(whole["threshold_dbm"])
+        )
         return cls(
             routes=tuple(Journey(**route) for route in whole["routes"]),
             notes=tuple(Note(**note) for note in whole["notes"]),
-            **{name: whole[name] for name in ("comparison", "goal", "threshold_dbm", "survey_id")},
+            **{name: whole[name] for name in ("comparison", "goal", "survey_id")},
+            criterion=criterion,
             drawings=tuple(whole.get("drawings", ())),
             **tables,
         )

@@ -12,19 +12,19 @@ import pandas as pd
 import shapely
 from pyproj import CRS, Transformer
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note
 from covermap.environment.frame import MAX_REACH_M, Frame
 from covermap.environment.vectors import no_crs
-from covermap.errors import InputError, LimitError
+from covermap.files import gpx, kml, nmea
+from covermap.files.layer import MAX_BYTES, WGS84, VectorLayer
+from covermap.files.markup import root_of
+from covermap.files.vectors import open_layers
 from covermap.inputs import positions
 from covermap.inputs.columns import SURVEY
 from covermap.inputs.formats import open_table
-from covermap.inputs.gis import gpx, kml, nmea
-from covermap.inputs.gis.files import open_layers
-from covermap.inputs.gis.layer import MAX_BYTES, WGS84, Layer
-from covermap.inputs.gis.markup import root_of
 from covermap.inputs.times import with_utc_times
-from covermap.notes import Note
 from covermap.sampling.network import Network
 
 MAX_VERTICES = 2_000_000
@@ -139,7 +139,9 @@ def _flow(way: dict[str, str]) -> int:
     return {"yes": 1, "true": 1, "1": 1, "-1": -1}.get(one_way, 0)
 
 
-def _from_recorded(layers: list[Layer], frame: Frame, name: str) -> tuple[Network, list[Note]]:
+def _from_recorded(
+    layers: list[VectorLayer], frame: Frame, name: str
+) -> tuple[Network, list[Note]]:
     """GPS tracks and routes, and KML's lines, which join wherever they come close."""
     tracks: list[Floats] = []
     drawn = False

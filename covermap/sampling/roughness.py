@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from covermap.arrays import Floats
-from covermap.estimation.covariance import X, Y, side_by_side_m
-from covermap.estimation.estimator import Estimator
+from covermap.core.arrays import Floats
+from covermap.estimation.fitted import FittedModel
+from covermap.estimation.points import X, Y
 
 # Strong places lie at the edges of line of sight. The variance's logarithm rises by this much for
 # each standard deviation of the level.
@@ -13,15 +13,20 @@ _RISE_WITH_LEVEL = 0.3
 _NEIGHBOURS, _WIDTH_AT = 8, 2
 
 
-def roughness(estimator: Estimator, site: int, places_m: Floats, level_dbm: Floats) -> Floats:
+def roughness(model: FittedModel, site: int, places_m: Floats, level_dbm: Floats) -> Floats:
     """The variance at each place, as a multiple of the usual."""
-    group, member = estimator.membership(site)
+    group, member = model.membership(site)
     known = group.kriging.observations
     own = known.site == member
-    if own.sum() <= _WIDTH_AT or not (surprise := group.surprise[own]).any():
+    # PyKrige's variance is the same everywhere, and the surprises are not its own.
+    if (
+        site in model.classical
+        or own.sum() <= _WIDTH_AT
+        or not (surprise := group.learned.surprise[own]).any()
+    ):
         return np.ones(len(level_dbm))
     tree = KDTree(known.points[[X, Y]].T[own])
-    seen_m = np.column_stack([side_by_side_m(places_m[0], estimator.setting.floor), places_m[1]])
+    seen_m = np.column_stack([model.setting.easting_m(places_m[0], model.floor), places_m[1]])
     gap_m, nearest = tree.query(seen_m, min(_NEIGHBOURS, len(surprise)))
     closeness = np.exp(-((gap_m / (gap_m[:, _WIDTH_AT, None] + 1)) ** 2))
     # How badly the nearest readings were foreseen, with one usual reading added to steady it.

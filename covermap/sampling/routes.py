@@ -9,13 +9,13 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from covermap.arrays import Floats, Ints
-from covermap.notes import Note
-from covermap.sampling.belief import Belief
+from covermap.core.arrays import Floats, Ints
+from covermap.core.notes import Note
 from covermap.sampling.choose import LEAST_GAIN, choose_stops, is_met
-from covermap.sampling.orienteering import Search
-from covermap.sampling.reach import Reach
-from covermap.sampling.request import MAX_STOPS, Request
+from covermap.sampling.design_criterion import DesignCriterion
+from covermap.sampling.options import MAX_STOPS, PlanOptions
+from covermap.sampling.orienteering import RouteSearch
+from covermap.sampling.reachable import Reachable
 from covermap.sampling.tours import Touring, Tours, share_out
 from covermap.sampling.travel import Pace, Travel
 
@@ -25,7 +25,7 @@ LOGGED_PLACES = 200  # about so many stand for the whole of a log
 
 @dataclass(frozen=True)
 class Route:
-    """`picks` and `passed` index the reach. Teams count from 1."""
+    """`picks` and `passed` index the reachable. Teams count from 1."""
 
     team: int
     picks: list[int]  # in visiting order
@@ -37,64 +37,66 @@ class Route:
     passed: list[int]  # read on the way by a logging receiver
 
 
-def choose_routes(belief: Belief, reach: Reach, request: Request) -> tuple[list[Route], list[Note]]:
-    """The routes that teach most within the limit. The belief is left as it was."""
-    if not request.limited or ((request.count or request.targeted) and not request.logging):
-        picks, notes = choose_stops(belief, request)
-        routes, routed = order_stops(reach, picks, request)
-        if not request.limited or sum(len(route.picks) for route in routes) == len(picks):
+def choose_routes(
+    objective: DesignCriterion, reachable: Reachable, options: PlanOptions
+) -> tuple[list[Route], list[Note]]:
+    """The routes that teach most within the limit. The objective is left as it was."""
+    if not options.limited or ((options.count or options.targeted) and not options.logging):
+        picks, notes = choose_stops(objective, options)
+        routes, routed = order_stops(reachable, picks, options)
+        if not options.limited or sum(len(route.picks) for route in routes) == len(picks):
             return routes, notes + routed
-    if is_met(belief, request):
-        return [], choose_stops(belief, request)[1]
+    if is_met(objective, options):
+        return [], choose_stops(objective, options)[1]
 
-    assert reach.start_m is not None  # a request with a limit has a start
-    pace, most = Pace.of(request), request.count or MAX_STOPS
-    travel = Travel(reach.network, reach.start_m, reach.xy_m[:, belief.offered])
+    assert reachable.start_m is not None  # a options with a limit has a start
+    pace, most = Pace.of(options), options.count or MAX_STOPS
+    travel = Travel(reachable.network, reachable.start_m, reachable.xy_m[:, objective.offered])
     touring = Touring(
-        travel.matrix_m(pace.round_trip), pace, share_out(most, request.teams), request.seed
+        travel.matrix_m(pace.round_trip), pace, share_out(most, options.teams), options.seed
     )
-    log = _Log(travel, pace, travel.xy_m[:, 1:], request.teams * pace.range_m)
-    passed = log.along_tours if request.logging else None
-    search = Search(belief, touring, passed, partial(is_met, request=request))
-    routes = _routes(search.run(), travel, touring, belief.offered)
+    log = _Log(travel, pace, travel.xy_m[:, 1:], options.teams * pace.range_m)
+    passed = log.along_tours if options.logging else None
+    search = RouteSearch(objective, touring, passed, partial(is_met, options=options))
+    routes = _routes(search.run(), travel, touring, objective.offered)
     if not routes:
         raise pace.too_small(travel.lone_trips_m(pace.round_trip).min())
-    tours = [(np.searchsorted(belief.offered, route.picks) + 1).tolist() for route in routes]
-    if request.logging:
+    tours = [(np.searchsorted(objective.offered, route.picks) + 1).tolist() for route in routes]
+    if options.logging:
         routes = [
-            replace(route, passed=belief.offered[places].tolist())
+            replace(route, passed=objective.offered[places].tolist())
             for route, places in zip(routes, log.by_team(tours, chain(*tours)), strict=True)
         ]
-    advice = _advice(search.after(tours)[0], routes, request)
-    return routes, [*travel.notes, *advice, *_idle_teams(routes, request)]
+    advice = _advice(search.after(tours)[0], routes, options)
+    return routes, [*travel.notes, *advice, *_idle_teams(routes, options)]
 
 
 def order_stops(
-    reach: Reach, picks: Sequence[int], request: Request
+    reachable: Reachable, picks: Sequence[int], options: PlanOptions
 ) -> tuple[list[Route], list[Note]]:
     """Routes through the given stops. If not all fit the limit, the earlier are preferred."""
     if not len(picks):
         return [], []
-    pace, places, notes = Pace.of(request), np.array(picks), list[Note]()
-    start_m = reach.start_m
+    pace, places, notes = Pace.of(options), np.array(picks), list[Note]()
+    start_m = reachable.start_m
     if start_m is None:
-        start_m, places, notes = _start_among(reach, places)
-    travel = Travel(reach.network, start_m, reach.xy_m[:, places])
+        start_m, places, notes = _start_among(reachable, places)
+    travel = Travel(reachable.network, start_m, reachable.xy_m[:, places])
     count, matrix_m = len(places), travel.matrix_m(pace.round_trip)
-    touring = Touring(matrix_m, pace, share_out(count, request.teams), request.seed)
+    touring = Touring(matrix_m, pace, share_out(count, options.teams), options.seed)
     tours = touring.through_all(range(1, count + 1))
     if not touring.fits(tours):
         prizes = dict(enumerate(np.linspace(2, 1, count).tolist(), start=1))
-        tours = replace(touring, quotas=[count] * request.teams).most_prized(prizes)
+        tours = replace(touring, quotas=[count] * options.teams).most_prized(prizes)
     routes = _routes(tours, travel, touring, places)
     if (visited := sum(map(len, tours))) < count:
         text = f"Only {visited:,} of the {count:,} stops fit within {pace.limit}."
         notes.append(Note("warning", text))
-    if request.logging:
-        log = _Log(travel, pace, reach.xy_m, 1000 * sum(route.km for route in routes))
+    if options.logging:
+        log = _Log(travel, pace, reachable.xy_m, 1000 * sum(route.km for route in routes))
         passed = log.by_team(list(filter(None, tours)), places + 1)
         routes = [replace(route, passed=on) for route, on in zip(routes, passed, strict=True)]
-    return routes, [*travel.notes, *notes, *_idle_teams(routes, request)]
+    return routes, [*travel.notes, *notes, *_idle_teams(routes, options)]
 
 
 class _Log:
@@ -157,10 +159,10 @@ def _routes(tours: Tours, travel: Travel, touring: Touring, places: Ints) -> lis
     return routes
 
 
-def _start_among(reach: Reach, places: Ints) -> tuple[Floats, Ints, list[Note]]:
+def _start_among(reachable: Reachable, places: Ints) -> tuple[Floats, Ints, list[Note]]:
     """The outermost stop, of the largest group that the roads join, and that group."""
-    xy_m = reach.xy_m[:, places]
-    matrix_m = Travel(reach.network, xy_m[:, 0], xy_m).matrix_m(round_trip=True)[1:, 1:]
+    xy_m = reachable.xy_m[:, places]
+    matrix_m = Travel(reachable.network, xy_m[:, 0], xy_m).matrix_m(round_trip=True)[1:, 1:]
     joined = np.isfinite(matrix_m + matrix_m.T)
     group = joined[joined.sum(axis=1).argmax()]
     notes = [Note("assumed", "No start was given, so routes begin at the outermost stop.")]
@@ -171,24 +173,26 @@ def _start_among(reach: Reach, places: Ints) -> tuple[Floats, Ints, list[Note]]:
     return xy_m[:, group][:, outermost], places[group], notes
 
 
-def _advice(after: Belief, routes: list[Route], request: Request) -> list[Note]:
-    stops, limit = sum(len(route.picks) for route in routes), Pace.of(request).limit
-    if is_met(after, request):
+def _advice(after: DesignCriterion, routes: list[Route], options: PlanOptions) -> list[Note]:
+    stops, limit = sum(len(route.picks) for route in routes), Pace.of(options).limit
+    if is_met(after, options):
         return []
-    if request.targeted:
-        state = f"sigma {after.sigma_db:.1f} dB and {after.doubt_pct:.1f}% of the area in doubt"
+    if options.targeted:
+        state = (
+            f"sigma {after.sigma_db:.1f} dB and {after.misclassified_pct:.1f}% of the area in doubt"
+        )
         return [Note("warning", f"The target is out of reach within {limit}, leaving {state}.")]
-    if request.count and stops == len(after.offered) < request.count:
+    if options.count and stops == len(after.offered) < options.count:
         text = f"There are only {stops:,} reachable places, so the plan has {stops:,} stops"
-        return [Note("warning", f"{text}, not {request.count:,}.")]
-    if request.count and stops < request.count:
-        text = f"The plan has {stops:,} stops, not {request.count:,}"
+        return [Note("warning", f"{text}, not {options.count:,}.")]
+    if options.count and stops < options.count:
+        text = f"The plan has {stops:,} stops, not {options.count:,}"
         return [Note("warning", f"{text}: no other both pays and fits within {limit}.")]
     if after.gains().max() < LEAST_GAIN:
         return [Note("info", f"More readings will not pay, even if {limit} would allow them.")]
     return []
 
 
-def _idle_teams(routes: list[Route], request: Request) -> list[Note]:
-    text = f"The stops need only {len(routes)} of the {request.teams} teams."
-    return [Note("info", text)] * (0 < len(routes) < request.teams)
+def _idle_teams(routes: list[Route], options: PlanOptions) -> list[Note]:
+    text = f"The stops need only {len(routes)} of the {options.teams} teams."
+    return [Note("info", text)] * (0 < len(routes) < options.teams)

@@ -8,12 +8,12 @@ import numpy as np
 import shapely
 from pyproj import Transformer
 
-from covermap.arrays import Floats, Ints
+from covermap.core.arrays import Floats, Ints
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 from covermap.environment.frame import Frame
 from covermap.environment.rasters import check_layout, damaged, looks_like_tiff, open_raster
 from covermap.environment.vectors import no_crs, read_shapes
-from covermap.errors import InputError
-from covermap.notes import Note
 
 TARGETS = 1200
 WEIGHT_PROPERTIES = ("weight", "population")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.sampling.travel import Pace
 
 Tours = list[list[int]]  # for each team, its stops in order

@@ -1,18 +1,16 @@
 """How far apart places are for a surveyor, and how long the going takes."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from covermap.arrays import Floats
-from covermap.errors import InputError
-from covermap.notes import Note
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 from covermap.sampling.network import Network
-
-if TYPE_CHECKING:
-    from covermap.sampling.request import Request
+from covermap.sampling.options import PlanOptions
 
 DETOUR = 1.3  # a square street grid gives 4/π = 1.27, averaged over bearings
 WALKING_KMH = 7.0
@@ -29,13 +27,13 @@ class Pace:
     round_trip: bool
 
     @classmethod
-    def of(cls, request: "Request") -> Self:
+    def of(cls, options: PlanOptions) -> Self:
         return cls(
-            request.speed_kmh,
-            request.stop_minutes,
-            1000 * (request.limit_km or np.inf),
-            request.limit_minutes or np.inf,
-            request.round_trip,
+            options.speed_kmh,
+            options.stop_minutes,
+            1000 * (options.limit_km or np.inf),
+            options.limit_minutes or np.inf,
+            options.round_trip,
         )
 
     @property

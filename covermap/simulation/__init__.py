@@ -1,1 +1,5 @@
 """Seeded surveys and fields drawn from a model, and the irregularity of a real radio."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,15 +1,14 @@
 """What is random about a simulated channel, checked once."""
 
 from dataclasses import dataclass, fields
-from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
 
-from covermap.arrays import Floats
-from covermap.errors import InputError
+from covermap.core.arrays import Floats
+from covermap.core.checks import check_name, check_number, check_whole
+from covermap.core.errors import InputError
 from covermap.inputs.survey import LEVEL_RANGE_DBM
-from covermap.propagation.declaration import check_name
 from covermap.propagation.link import Link
 from covermap.propagation.registry import find_model
 
@@ -55,15 +54,14 @@ class Channel:
         return cls(**{name: value for name, value in keywords.items() if value is not None})
 
     def __post_init__(self) -> None:
-        if not isinstance(self.seed, Integral) or self.seed < 0:
-            raise InputError(f"seed must be a whole number, 0 or more, not {self.seed!r}.")
+        object.__setattr__(self, "seed", check_whole("seed", self.seed, 0))
         check_name(self.fading, FADINGS, "kind of fading")
         for name, (low, high) in _RANGES.items():
             value = getattr(self, name)
             if name == "shadowing_db" and isinstance(value, str):
                 check_name(value, SETTINGS, "setting for the Barclay-Okumura spread")
             elif value is not None:
-                check_range(name, value, low, high)
+                object.__setattr__(self, name, check_number(name, value, low, high))
         for fading, name in (("rice", "rice_k"), ("nakagami", "nakagami_m")):
             if (self.fading == fading) != (getattr(self, name) is not None):
                 raise InputError(f"{name} and {fading} fading go together. Give both, or neither.")
@@ -79,8 +77,3 @@ class Channel:
         draw = find_model("fading").draw
         assert draw is not None
         return -np.asarray(draw(anywhere, self.fading, rng, **shape))
-
-
-def check_range(name: str, value: Any, low: float, high: float) -> None:
-    if not (isinstance(value, Real) and low <= float(value) <= high):
-        raise InputError(f"{name} must be a number from {low:,.9g} to {high:,.9g}, not {value!r}.")

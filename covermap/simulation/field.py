@@ -1,32 +1,29 @@
 """A simulated map: what a receiver would read in every cell."""
 
 import json
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import rioxarray  # noqa: F401  (adds `.rio`)
 import xarray as xr
 from rasterio.windows import Window
 
-from covermap.arrays import Floats
-from covermap.coverage.floors import choose_floor
+from covermap.core.arrays import Floats
+from covermap.core.notes import warn_about
 from covermap.coverage.grid import lay_out_grid
-from covermap.estimation.covariance import side_by_side_m
-from covermap.notes import warn_about
-from covermap.propagation.criterion import DEFAULT_THRESHOLD_DBM
+from covermap.coverage.options import GridOptions
+from covermap.estimation.fitted import AnyModel, as_fitted
 from covermap.propagation.noise import noise_notes
+from covermap.propagation.options import DEFAULT_THRESHOLD_DBM
 from covermap.simulation.channel import Channel
 from covermap.simulation.shadowing import ShadowField
 from covermap.simulation.world import World
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
 
 MAX_CELLS = 9_000_000
 
 
 def simulate_field(
-    model: "CoverageModel",
+    model: AnyModel,
     radius_km: float | None = None,
     cell_m: float | None = None,
     *,
@@ -39,26 +36,29 @@ def simulate_field(
     Both are NaN where nothing is heard. The other keywords are those of `simulate_survey`, and
     with the same ones the field has the same shadows as the survey.
     """
-    model, floor_notes = choose_floor(model, floor)
-    world = World(model, Channel.of(channel))
-    limit_dbm = world.channel.sensitivity_dbm
-    grid = lay_out_grid(
-        model,
+    settings = Channel.of(channel)
+    limit_dbm = settings.sensitivity_dbm
+    options = GridOptions(
         radius_km=radius_km,
         cell_m=cell_m,
         area=area,
+        floor=floor,
         threshold_dbm=DEFAULT_THRESHOLD_DBM if limit_dbm is None else limit_dbm,
-        max_cells=MAX_CELLS,
     )
+    grid = lay_out_grid(as_fitted(model), options, max_cells=MAX_CELLS)
+    model = as_fitted(model).on_floor(grid.floor)
+    world = World(model, settings)
     x_m, y_m, inside = grid.cells(Window(0, 0, *grid.shape[::-1]))
     x_m, y_m = x_m[inside], y_m[inside]
 
     def sample(shadows: ShadowField) -> Floats:
-        return shadows.on_grid(side_by_side_m(grid.x_m, model.floor), grid.y_m)[inside]
+        return shadows.on_grid(
+            world.model.setting.easting_m(grid.x_m, world.model.floor), grid.y_m
+        )[inside]
 
     best_dbm, best_site = np.full((2, len(x_m)), np.nan)
     for site in range(len(model.sites)):
-        paths = model.estimator.setting.paths(site, x_m, y_m, cell_m=grid.cell_m)
+        paths = model.setting.paths(site, x_m, y_m, cell_m=grid.cell_m)
         level_dbm = world.reading_dbm(site, world.local_mean_dbm(site, paths, sample))
         best_dbm = np.fmax(best_dbm, level_dbm)
         best_site[level_dbm == best_dbm] = site
@@ -66,7 +66,7 @@ def simulate_field(
     bands = np.full((2, *grid.shape), np.nan, np.float32)
     bands[:, inside] = best_dbm, best_site
     about_sinr = noise_notes(model.sites)
-    notes = [*floor_notes, *(note for note in grid.notes if note not in about_sinr), *world.notes]
+    notes = [*(note for note in grid.notes if note not in about_sinr), *world.notes]
     warn_about(notes)
     field = xr.Dataset(
         {

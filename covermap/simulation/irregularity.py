@@ -6,21 +6,19 @@ K has a value for each degree. It starts at 1 to the north and walks round in We
 steps of either sign. The degree of irregularity, DOI, is the largest step.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from covermap.arrays import Floats, Ints
+from covermap.core.arrays import Floats, Ints
+from covermap.core.errors import InputError
+from covermap.core.notes import Note, warn_about
 from covermap.environment.paths import Paths
-from covermap.errors import InputError
+from covermap.estimation.fitted import AnyModel, FittedModel, as_fitted
 from covermap.inputs.survey import load_survey, match_survey
 from covermap.inputs.table import Source
-from covermap.notes import Note, warn_about
 from covermap.propagation.antenna import pattern_db
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
 
 MIN_BEARINGS = 8
 CIRCLE_TOLERANCE = 1.25  # the ratio of the farthest reading's distance to the nearest's
@@ -59,19 +57,19 @@ def radiated_dbm(paths: Paths) -> Floats | float:
     return paths.site.power_dbm + paths.site.gain_dbi + (0.0 if pattern is None else pattern)
 
 
-def estimate_doi(model: "CoverageModel", survey: Source) -> pd.DataFrame:
+def estimate_doi(model: AnyModel, survey: Source) -> pd.DataFrame:
     """Each site's degree of irregularity, from readings on a circle round it.
 
     The table is indexed by site. `doi_pct` is the largest change of loss from one degree to the
     next, in per cent of the loss to the north. `doi_shape` and `scale_pct` are the Weibull law of
     those changes, and `bearings` counts the whole degrees that had a reading.
     """
-    table, notes = measure_doi(model, survey)
+    table, notes = measure_doi(as_fitted(model), survey)
     warn_about(notes)
     return table
 
 
-def measure_doi(model: "CoverageModel", survey: Source) -> tuple[pd.DataFrame, list[Note]]:
+def measure_doi(model: FittedModel, survey: Source) -> tuple[pd.DataFrame, list[Note]]:
     table = match_survey(load_survey(survey), model.sites, model.scene.frame)
     rows = table.rows.reindex(
         columns=["site", "heard", "x_m", "y_m", "height_m", "level_dbm", "path_loss_db"]
@@ -81,7 +79,7 @@ def measure_doi(model: "CoverageModel", survey: Source) -> tuple[pd.DataFrame, l
         notes.append(Note("set-aside", f"Set aside {unheard:,} of the readings: not heard."))
     for index, site in enumerate(model.sites):
         heard = rows[rows["heard"] & (rows["site"] == site.id)]
-        paths = model.estimator.setting.paths_to(index, heard)
+        paths = model.setting.paths_to(index, heard)
         if (count := len(np.unique(whole_degrees(paths)))) < MIN_BEARINGS:
             text = f"Site {site.id!r} has no DOI: it was heard at {count} bearings."
             notes.append(Note("warning", text))
@@ -98,12 +96,12 @@ def measure_doi(model: "CoverageModel", survey: Source) -> tuple[pd.DataFrame, l
 
 
 def _measured_coefficients(
-    model: "CoverageModel", index: int, paths: Paths, heard: pd.DataFrame
+    model: FittedModel, index: int, paths: Paths, heard: pd.DataFrame
 ) -> pd.Series:
     """K by degree. Dividing by the prior's loss takes out small differences of distance."""
     lossless_dbm = radiated_dbm(paths)
     loss_db = (lossless_dbm - heard["level_dbm"]).fillna(heard["path_loss_db"])
-    expected_db = lossless_dbm - model.estimator.choice(index).prior.budget(paths).level_dbm
+    expected_db = lossless_dbm - model.choice(index).prior.budget(paths).level_dbm
     if min(loss_db.min(), expected_db.min()) <= 0:
         raise InputError(
             f"Some paths from site {paths.site.id!r} have no loss. Check its power and gain."

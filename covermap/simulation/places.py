@@ -1,25 +1,24 @@
 """Where a simulated survey takes its readings: at random, at given points, or along a route."""
 
 import os
-from numbers import Integral
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import shapely
 
-from covermap.arrays import Floats, Ints
-from covermap.coverage.grid import map_area
-from covermap.errors import InputError, LimitError
+from covermap.core.arrays import Floats, Ints
+from covermap.core.checks import check_number, check_whole
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note
+from covermap.coverage.extent import map_area
+from covermap.coverage.options import AreaOptions
+from covermap.estimation.fitted import FittedModel
 from covermap.inputs.points import place_points
 from covermap.inputs.survey import MAX_READINGS
-from covermap.notes import Note
+from covermap.propagation.criterion import Criterion
 from covermap.sampling.roads import read_roads
-from covermap.simulation.channel import check_range
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
 
 DEFAULT_COUNT, DEFAULT_STEP_M = 500, 25.0
 INDOOR_STEP_M = 1.0
@@ -35,7 +34,7 @@ def check_rows(rows: float) -> None:
 
 
 def scatter(
-    model: "CoverageModel",
+    model: FittedModel,
     count: int,
     radius_km: float | None,
     area: Any,
@@ -43,10 +42,9 @@ def scatter(
     rng: np.random.Generator,
 ) -> tuple[Floats, list[Note]]:
     """Rows of x and y, uniform over the area however thin or scattered its parts are."""
-    if not isinstance(count, Integral) or count < 1:
-        raise InputError(f"count must be a whole number, 1 or more, not {count!r}.")
+    count = check_whole("count", count, 1)
     check_rows(count * len(model.sites))
-    region = map_area(model, radius_km=radius_km, area=area, threshold_dbm=reach_dbm)
+    region = map_area(model, AreaOptions(radius_km=radius_km, area=area), Criterion.of(reach_dbm))
     size = f"{region.area:,.0f} m²" if model.scene.indoors else f"{region.area / 1e6:,.1f} km²"
     text = f"No area or radius was given. Places are spread over {size}."
     notes = [Note("assumed", text)] if radius_km is None and area is None else []
@@ -57,11 +55,9 @@ def scatter(
     return np.einsum("pc,pcx->px", rng.dirichlet(np.ones(3), count), corners_m[chosen]), notes
 
 
-def follow(
-    model: "CoverageModel", route: Any, step_m: float
-) -> tuple[Floats, Ints | None, list[Note]]:
+def follow(model: FittedModel, route: Any, step_m: float) -> tuple[Floats, Ints | None, list[Note]]:
     """Rows of x and y, one every `step_m` along waypoints or a file's lines, and their floors."""
-    check_range("step_m", step_m, 0.01, 1e6)
+    step_m = check_number("step_m", step_m, 0.01, 1e6)
     lines, floors, notes = _lines(model, route)
     lengths_m = shapely.length(lines)
     if not lengths_m.sum():
@@ -77,7 +73,7 @@ def follow(
     return np.hstack(places_m).T, floor, notes
 
 
-def _lines(model: "CoverageModel", route: Any) -> tuple[Any, Ints | None, list[Note]]:
+def _lines(model: FittedModel, route: Any) -> tuple[Any, Ints | None, list[Note]]:
     if isinstance(route, str | os.PathLike):
         is_table = Path(route).suffix.lower() not in _LINE_FILES
     else:

@@ -6,7 +6,7 @@ function of place alone: it needs no covariance matrix, and surveys and grids sh
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 
 WAVES = 1024
 _PLACES_AT_ONCE = 64  # their phases stay in the processor's cache

@@ -1,30 +1,27 @@
 """A simulated survey, in the columns of a real one."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from covermap.arrays import Floats, Ints
-from covermap.errors import InputError
-from covermap.estimation.covariance import side_by_side_m
+from covermap.core.arrays import Floats, Ints
+from covermap.core.errors import InputError
+from covermap.core.notes import Note, warn_about
+from covermap.estimation.fitted import AnyModel, as_fitted
 from covermap.inputs.points import Points, place_points
 from covermap.inputs.survey import LEVEL_RANGE_DBM
 from covermap.inputs.table import Source
-from covermap.notes import Note, warn_about
-from covermap.propagation.criterion import DEFAULT_THRESHOLD_DBM
+from covermap.propagation.options import DEFAULT_THRESHOLD_DBM
 from covermap.simulation import places
 from covermap.simulation.channel import Channel
 from covermap.simulation.shadowing import ShadowField
 from covermap.simulation.world import Stream, World
 
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
-
 
 def simulate_survey(
-    model: "CoverageModel",
+    model: AnyModel,
     count: int | None = None,
     *,
     radius_km: float | None = None,
@@ -62,6 +59,7 @@ def simulate_survey(
     noise_db, sensitivity_dbm
         The receiver's error, and the level below which a row is not heard.
     """
+    model = as_fitted(model)
     world = World(model, Channel.of(channel))
     at, notes = _choose_places(world, count, radius_km, area, points, route, step_m)
     if not len(at.x_m):
@@ -73,7 +71,9 @@ def simulate_survey(
             world, at, is_scattered=points is None and route is None, notes=notes
         )
     if at.height_m is not None:
-        fixes["height_m"] = model.estimator.setting.heights_m(at.height_m)
+        fixes["height_m"] = model.setting.heights_m(at.height_m)
+    if model.setting.walls_per_m:
+        fixes = fixes.assign(**at.wall_counts)
 
     sites = range(len(model.sites)) if at.site is None else np.unique(at.site).tolist()
     survey = pd.concat([_log(world, site, at, fixes) for site in sites])
@@ -137,11 +137,11 @@ def _log(world: World, site: int, at: Points, fixes: pd.DataFrame) -> pd.DataFra
     rows = np.arange(len(fixes)) if at.site is None else np.flatnonzero(at.site == site)
     x_m, y_m = at.x_m[rows], at.y_m[rows]
     heights_m = None if at.height_m is None else at.height_m[rows]
-    floors = fixes.iloc[rows][["floor"]] if "floor" in fixes else None
-    paths = world.model.estimator.setting.paths(site, x_m, y_m, heights_m, others=floors)
+    setting = world.model.setting
+    paths = setting.paths(site, x_m, y_m, heights_m, others=fixes.iloc[rows])
     # Each floor has shadows of its own.
-    apart_m = x_m if floors is None else side_by_side_m(x_m, floors["floor"].to_numpy())
-    mean_dbm = world.local_mean_dbm(site, paths, partial(ShadowField.at, x_m=apart_m, y_m=y_m))
+    sample = partial(ShadowField.at, x_m=setting.easting_m(x_m, paths.floor), y_m=y_m)
+    mean_dbm = world.local_mean_dbm(site, paths, sample, fixes.iloc[rows])
     level_dbm = world.reading_dbm(site, mean_dbm)
     return fixes.iloc[rows].assign(
         site=paths.site.id,

@@ -3,27 +3,24 @@
 from collections.abc import Callable
 from dataclasses import asdict, replace
 from enum import IntEnum
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pandas import DataFrame
 from scipy.special import ndtr
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Caveats, Note
 from covermap.environment.paths import Paths
-from covermap.errors import InputError
+from covermap.estimation.fitted import FittedModel
 from covermap.estimation.neighbours import number_masts
-from covermap.notes import Caveats, Note
-from covermap.propagation.levels import whole_loss_db
 from covermap.propagation.link import Link, Values
 from covermap.propagation.prior import Prior
 from covermap.propagation.registry import path_loss
 from covermap.simulation import irregularity
 from covermap.simulation.channel import Channel
 from covermap.simulation.shadowing import ShadowField
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
 
 USUAL_SHADOWING_DB = 8.0
 USUAL_DOI_SHAPE = 1.0
@@ -45,7 +42,7 @@ class Stream(IntEnum):
 
 
 class World:
-    def __init__(self, model: "CoverageModel", channel: Channel) -> None:
+    def __init__(self, model: FittedModel, channel: Channel) -> None:
         self.model, self.channel = model, channel
         self._masts = number_masts(list(model.sites))
         self._caveats, self._draw_caveats = Caveats(), Caveats()
@@ -62,12 +59,16 @@ class World:
     def rng(self, stream: Stream, member: int = 0) -> np.random.Generator:
         return np.random.default_rng([stream, member, self.channel.seed])
 
-    def local_mean_dbm(self, site: int, paths: Paths, sample: Sampler) -> Floats:
-        """What a long average would read. `sample` gives a field's values at the paths' ends."""
+    def local_mean_dbm(
+        self, site: int, paths: Paths, sample: Sampler, others: DataFrame | None = None
+    ) -> Floats:
+        """What a long average would read.
+
+        `sample` gives a field's values at the paths' ends. `others` is as for `Setting.paths`.
+        """
         channel, radio = self.channel, paths.site
         heights_m = paths.rx_height_m if isinstance(paths.rx_height_m, np.ndarray) else None
-        floors = DataFrame({"floor": paths.floor}) if np.ndim(paths.floor) else None
-        estimate = self.model.estimate(site, paths.x_m, paths.y_m, heights_m, paths.cell_m, floors)
+        estimate = self.model.estimate(site, paths.x_m, paths.y_m, heights_m, paths.cell_m, others)
         self._caveats.merge(estimate.caveats)
         level_dbm = estimate.level_dbm
         if channel.doi_pct:
@@ -113,7 +114,7 @@ class World:
         return settings | {"sites": sites}
 
     def _prior(self, site: int) -> Prior:
-        return self.model.estimator.choice(site).prior
+        return self.model.choice(site).prior
 
     def _assume(self, what: str, setting: str) -> None:
         self._assumed[f"{what}. Set {setting} to change that."] = None
@@ -151,10 +152,7 @@ class World:
             assert declared.draw is not None
             if "azimuth_deg" in declared.parameters:  # it draws an offset for each direction
                 arguments.setdefault("azimuth_deg", paths.bearing_deg)
-            if declared.kind == "loss":
-                usual_db: Values = whole_loss_db(part, link)
-            else:
-                usual_db = declared.loss_db(link, part.variant, arguments)
+            usual_db = replace(part.configured, arguments=arguments).formula_db(link)
             variant = [part.variant] * (len(declared.variants) > 1)
             departure_db += declared.draw(drawn_link, *variant, rng, **arguments) - usual_db
         return departure_db

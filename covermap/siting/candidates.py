@@ -3,23 +3,22 @@
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from covermap.errors import InputError, LimitError
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note
+from covermap.core.site import Site
+from covermap.core.text import quoted, some_of, some_quoted
+from covermap.estimation.fitted import FittedModel
 from covermap.inputs import cells, positions
 from covermap.inputs.columns import SITES
 from covermap.inputs.formats import open_table
 from covermap.inputs.radios import with_antenna_paths
 from covermap.inputs.sites import load_sites, place_sites
-from covermap.inputs.table import Source, Table, quoted, some_of, some_quoted
-from covermap.notes import Note
-from covermap.site import Site
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
+from covermap.inputs.table import Source, Table
 
 MAX_CANDIDATES = 1000
 _NEVER_COPIED = {"id", "lat", "lon", "x_m", "y_m", "floor", "access_point"}
@@ -34,7 +33,7 @@ _RULES_OUT = {
 
 
 def place_candidates(
-    model: "CoverageModel", source: Source, like: str | None
+    model: FittedModel, source: Source, like: str | None
 ) -> tuple[Table, tuple[Site, ...], list[Note]]:
     """The candidates as a full site list, and as sites."""
     table = open_table(
@@ -70,7 +69,7 @@ def _named(table: Table, taken: list[str]) -> Table:
     return table
 
 
-def _load(table: Table, source: Source, model: "CoverageModel", like: str | None) -> Table:
+def _load(table: Table, source: Source, model: FittedModel, like: str | None) -> Table:
     """Check the candidates' own figures, in their own units, and then fill the blanks."""
     own_mhz = cells.numbers(table, "frequency_mhz")
     theirs_mhz = np.array([site.frequency_mhz for site in model.sites])
@@ -84,7 +83,7 @@ def _load(table: Table, source: Source, model: "CoverageModel", like: str | None
         table = with_antenna_paths(table, Path(source).expanduser().parent.absolute())
     table = load_sites(table)
 
-    theirs = model.site_list.rows.to_dict("records")
+    theirs = model.setting.site_list.rows.to_dict("records")
     rows, copied = [], dict[int, set[str]]()
     for row, index, mhz in zip(table.rows.to_dict("records"), template, own_mhz, strict=True):
         figures = _lacking(row, theirs[index])

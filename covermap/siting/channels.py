@@ -2,45 +2,41 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from pandas import DataFrame
 
-from covermap.arrays import Floats, Ints
-from covermap.errors import InputError, LimitError
-from covermap.estimation.linear import one_thread
-from covermap.inputs.table import some_of
-from covermap.notes import Caveats, Note
+from covermap.core.arrays import Floats, Ints
+from covermap.core.checks import check_number
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Caveats, Note
+from covermap.core.site import Site
+from covermap.core.text import some_of
+from covermap.estimation.fitted import FittedModel
+from covermap.estimation.linear_algebra import one_thread
 from covermap.propagation import noise
-from covermap.propagation.criterion import as_number, choose_criterion
-from covermap.site import Site
-from covermap.siting.demand import MAX_PATHS, Where, lay_out_demand
+from covermap.propagation.criterion import choose_criterion
+from covermap.propagation.options import CriterionOptions
+from covermap.siting.demand import MAX_PATHS, lay_out_demand
 from covermap.siting.interference import Interference
+from covermap.siting.options import DEFAULT_SINR_DB, MAX_CHANNELS, ChannelOptions
 from covermap.siting.result import Proposal
 
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
-
-MAX_CHANNELS, MAX_SITES = 64, 200
-DEFAULT_SINR_DB = 10.0
+MAX_SITES = 200
 # Within this ratio of frequencies, free-space loss changes by at most 1.2 dB.
 SAME_BAND = 1.15
 
 
 def assign_channels(
-    model: "CoverageModel",
-    channels_mhz: Iterable[float],
-    where: Where,
-    threshold_db: float | None = None,
-    max_paths: int = MAX_PATHS,
+    model: FittedModel, options: ChannelOptions, max_paths: int = MAX_PATHS
 ) -> Proposal:
+    """The channels that lose least of the demand to interference."""
     sites = model.sites
     if len(sites) > MAX_SITES:
         raise LimitError(f"Channels can be assigned to {MAX_SITES} sites, not {len(sites):,}.")
-    offers, notes = _offers(sites, _check_channels(channels_mhz))
-    least_db, assumed = _threshold_db(sites, threshold_db)
-    demand = lay_out_demand(model, where, None)
+    offers, notes = _offers(sites, _check_channels(options.channels_mhz))
+    least_db, assumed = _threshold_db(sites, options.threshold_db)
+    demand = lay_out_demand(model, options, choose_criterion(sites, CriterionOptions())[0])
     bands = _bands(sites, offers)
     demand.check_size(len(sites) * len(bands), max_paths)
     levels_dbm, caveats = _levels_dbm(model, demand.rows)
@@ -83,15 +79,19 @@ def assign_channels(
             "after": after,
         },
         changes=DataFrame(changes),
-        sites=model.site_list.rows.assign(frequency_mhz=frequency_mhz).reset_index(drop=True),
+        sites=model.setting.site_list.rows.assign(frequency_mhz=frequency_mhz).reset_index(
+            drop=True
+        ),
         notes=(*notes, *assumed, *demand.notes, *noise.noise_notes(sites), *caveats.notes()),
     )
 
 
 def _check_channels(given: Iterable[float]) -> list[float]:
     listed = isinstance(given, Iterable) and not isinstance(given, str)
-    channels_mhz = sorted({as_number(each) for each in given}) if listed else []
-    if not channels_mhz or not all(0 < each < np.inf for each in channels_mhz):
+    channels_mhz = sorted(
+        {check_number("A channel", each, above=0) for each in given} if listed else ()
+    )
+    if not channels_mhz:
         raise InputError("Give the channels as centre frequencies in MHz, such as 2412 and 2437.")
     if len(channels_mhz) > MAX_CHANNELS:
         raise LimitError(f"{len(channels_mhz):,} channels are over the limit of {MAX_CHANNELS}.")
@@ -129,7 +129,9 @@ def _threshold_db(sites: Sequence[Site], given_db: float | None) -> tuple[float,
     if given_db is None and all(s.radio is None and s.required_snr_db is None for s in sites):
         given_db = DEFAULT_SINR_DB
         notes.append(Note("assumed", f"No threshold was given. The least SINR is {given_db:g} dB."))
-    criterion, assumed = choose_criterion(sites, criterion="sinr", threshold_db=given_db)
+    criterion, assumed = choose_criterion(
+        sites, CriterionOptions(criterion="sinr", threshold_db=given_db)
+    )
     return criterion.thresholds[0][1], notes + assumed
 
 
@@ -141,7 +143,7 @@ def _bands(sites: Sequence[Site], offers: list[list[float]]) -> list[Ints]:
     return [np.sort(band) for band in np.split(order, gaps) if any(offers[k] for k in band)]
 
 
-def _levels_dbm(model: "CoverageModel", places: DataFrame) -> tuple[Floats, Caveats]:
+def _levels_dbm(model: FittedModel, places: DataFrame) -> tuple[Floats, Caveats]:
     x_m, y_m, height_m = (places[name].to_numpy(float) for name in ("x_m", "y_m", "height_m"))
     levels_dbm, caveats = np.empty((len(model.sites), len(places))), Caveats()
     for site, row in enumerate(levels_dbm):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from covermap.arrays import Flags, Floats, Ints
+from covermap.core.arrays import Flags, Floats, Ints
 
 # The common error in standard deviations. Even steps suit an integrand as steep as this one can be.
 _COMMON = np.linspace(-4.5, 4.5, 25, dtype=np.float32)
@@ -56,7 +56,7 @@ class Chances:
         return product
 
 
-class Search:
+class SetCover:
     """The first `fixed` sites are there already, and the rest are candidates."""
 
     def __init__(self, chances: Chances, fixed: int, probability: float) -> None:

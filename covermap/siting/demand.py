@@ -3,34 +3,24 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pandas import DataFrame, concat
 
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note
+from covermap.coverage.extent import map_area
 from covermap.coverage.floors import choose_floor
-from covermap.coverage.grid import lay_out_grid, map_area
-from covermap.errors import InputError, LimitError
+from covermap.coverage.grid import Grid, cut_into_cells
+from covermap.estimation.fitted import FittedModel
 from covermap.inputs.points import place_points
-from covermap.inputs.table import Source
-from covermap.notes import Note
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
+from covermap.propagation.criterion import Criterion
+from covermap.siting.options import DemandOptions
 
 DEFAULT_CELLS = 2500
 MAX_PLACES = 50_000
 MAX_PATHS = 2_000_000  # sites times places
 _MAX_CELLS_IN_BOUNDS = 4_000_000
-
-
-@dataclass(frozen=True, kw_only=True)
-class Where:
-    places: Source | None = None
-    area: Any = None
-    radius_km: float | None = None
-    cell_m: float | None = None
-    floor: int | None = None
 
 
 @dataclass(frozen=True)
@@ -54,38 +44,42 @@ class Demand:
             )
 
 
-def lay_out_demand(model: "CoverageModel", where: Where, threshold_dbm: float | None) -> Demand:
+def lay_out_demand(model: FittedModel, where: DemandOptions, criterion: Criterion) -> Demand:
+    """The places to serve. `criterion` only sets how far a default area reaches."""
     if where.places is not None:
         return _listed(model, where)
     if where.floor is None and model.scene.indoors:
         views = [model.on_floor(floor) for floor in model.floors]
     else:
         views = [choose_floor(model, where.floor)[0]]
-    extent = {"radius_km": where.radius_km, "area": where.area, "threshold_dbm": threshold_dbm}
+    regions = [map_area(view, where, criterion) for view in views]
     cell_m, notes = where.cell_m, []
     if cell_m is None:
-        area_m2 = sum(map_area(view, **extent).area for view in views)
+        area_m2 = sum(region.area for region in regions)
         cell_m = float(f"{math.sqrt(area_m2 / DEFAULT_CELLS):.2g}")
         notes.append(Note("assumed", f"No cell size was given. Cells are {cell_m:g} m wide."))
     if where.area is None and where.radius_km is None:
         text = "No area, radius or places were given, so the area is that of a default map."
         notes.append(Note("assumed", text))
-    rows = concat([part for view in views for part in _cells(view, cell_m, extent)])
+    grids = (
+        cut_into_cells(view, region, cell_m, criterion, _MAX_CELLS_IN_BOUNDS)
+        for view, region in zip(views, regions, strict=True)
+    )
+    rows = concat([part for grid in grids for part in _cells(grid)])
     if rows.empty:
         raise InputError(f"No cell of {cell_m:g} m has its centre in the area. Lower cell_m.")
     return Demand(rows, float(cell_m), tuple(notes))
 
 
-def _cells(model: "CoverageModel", cell_m: float, extent: dict[str, Any]) -> Iterator[DataFrame]:
-    grid = lay_out_grid(model, cell_m=cell_m, max_cells=_MAX_CELLS_IN_BOUNDS, **extent)
+def _cells(grid: Grid) -> Iterator[DataFrame]:
     for window in grid.tiles():
         x_m, y_m, inside = grid.cells(window)
         yield DataFrame(
-            {"x_m": x_m[inside], "y_m": y_m[inside], "height_m": np.nan, "floor": model.floor}
+            {"x_m": x_m[inside], "y_m": y_m[inside], "height_m": np.nan, "floor": grid.floor or 0}
         )
 
 
-def _listed(model: "CoverageModel", where: Where) -> Demand:
+def _listed(model: FittedModel, where: DemandOptions) -> Demand:
     assert where.places is not None
     if any(each is not None for each in (where.area, where.radius_km, where.cell_m)):
         raise InputError("Give either places, or an area, radius_km and cell_m; not both.")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
+from covermap.core.arrays import Floats, Ints
 
 RESTARTS = 12
 _ROUNDING = 1e-9

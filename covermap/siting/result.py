@@ -8,9 +8,9 @@ from typing import Any
 
 from pandas import DataFrame
 
-from covermap.errors import InputError
-from covermap.exports.spreadsheet import write_csv
-from covermap.notes import Note
+from covermap import exports
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -24,9 +24,7 @@ class Proposal:
     notes: tuple[Note, ...] = field(repr=False)
 
     def _repr_html_(self) -> str:
-        from covermap.exports.display import proposal_html
-
-        return proposal_html(self)
+        return exports.proposal_html(self)
 
     def to_dict(self) -> dict[str, Any]:
         return {
@@ -41,7 +39,7 @@ class Proposal:
         """Write the site list as .csv, or everything as .json."""
         path = Path(path)
         if path.suffix.lower() == ".csv":
-            write_csv(self.sites, path)
+            exports.write_csv(self.sites, path)
         elif path.suffix.lower() == ".json":
             path.write_text(json.dumps(self.to_dict(), indent=2), "utf-8")
         else:

@@ -10,11 +10,8 @@ from typing import Self
 
 import numpy as np
 
-from covermap.errors import InputError
-from covermap.inputs import cells
-from covermap.inputs.antennas import other_half
-from covermap.inputs.table import Table, quoted, some_quoted
-from covermap.notes import Note
+from covermap.core import InputError, Note, quoted, some_quoted
+from covermap.inputs import Table, other_half, texts as cell_texts
 from covermap_service.scratch import safe_name
 from covermap_service.store import Store, Upload
 
@@ -51,7 +48,7 @@ class Antennas:
         """The unchecked site list, with each antenna's name replaced by a local copy's path."""
         if "antenna" not in sites.rows:
             return sites
-        names = cells.texts(sites, "antenna")
+        names = cell_texts(sites, "antenna")
         unknown = np.array([name is not None and name not in self.uploads for name in names], bool)
         sites.refuse(
             unknown & np.array([bool(name and _SUFFIX.search(name)) for name in names], bool),

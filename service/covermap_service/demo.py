@@ -14,10 +14,9 @@ from rasterio.transform import Affine, from_origin, rowcol, xy
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 
-from covermap.arrays import Floats
-from covermap.errors import CovermapWarning
-from covermap.model import CoverageModel
-from covermap.simulation.survey import simulate_survey
+from covermap import CoverageModel
+from covermap.core import CovermapWarning, Floats
+from covermap.simulation import simulate_survey
 
 NAME = "Jacksboro LoRa network (demo, simulated survey)"
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covermap.errors import CovermapWarning
-from covermap.model import CoverageModel
-from covermap.simulation.survey import simulate_survey
+from covermap import CoverageModel
+from covermap.core import CovermapWarning
+from covermap.simulation import simulate_survey
 from covermap_service.demo import DemoInputs
 
 NAME = "Two-floor office (demo, simulated building and survey)"

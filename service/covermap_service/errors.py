@@ -3,7 +3,7 @@
 import errno
 import re
 
-from covermap.errors import CovermapError, LimitError
+from covermap.core import CovermapError, LimitError
 
 
 class NotFoundError(CovermapError):

@@ -9,10 +9,8 @@ from functools import lru_cache
 from morecantile import Tile
 from rio_tiler.constants import WEB_MERCATOR_TMS
 
-from covermap.environment.frame import Frame
-from covermap.environment.terrain import Terrain
-from covermap.exports.colours import encode_png
-from covermap.exports.hillshade import draw_hillshade
+from covermap.environment import Frame, Terrain
+from covermap.exports import draw_hillshade, encode_png
 from covermap_service.errors import NotFoundError
 from covermap_service.scratch import scratch_folder
 from covermap_service.store import Store, Upload

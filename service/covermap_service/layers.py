@@ -3,18 +3,25 @@
 from collections.abc import Callable
 from typing import Any
 
-from covermap.environment.area import check_area, read_area
-from covermap.environment.buildings import check_buildings
-from covermap.environment.clutter import check_clutter
-from covermap.environment.frame import Frame
-from covermap.environment.indoor import FloorPlan, read_floor_plan
-from covermap.environment.rasters import check_layout, damaged, looks_like_tiff, open_raster
-from covermap.environment.terrain import check_terrain
-from covermap.environment.vectors import no_crs, read_shapes
-from covermap.errors import InputError
-from covermap.inputs.inspection import listed
-from covermap.inputs.sites import place_sites
-from covermap.sampling.roads import read_roads
+from covermap.core import InputError
+from covermap.environment import (
+    FloorPlan,
+    Frame,
+    check_area,
+    check_buildings,
+    check_clutter,
+    check_layout,
+    check_terrain,
+    damaged,
+    looks_like_tiff,
+    no_crs,
+    open_raster,
+    read_area,
+    read_floor_plan,
+    read_shapes,
+)
+from covermap.inputs import listed, place_sites
+from covermap.sampling import read_roads
 from covermap_service.uploads import LocalFile
 
 FLOOR_PLAN = "floor_plan"

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from covermap.coverage.evidence import Evidence
-from covermap.coverage.floors import choose_floor
-from covermap.coverage.grid import Grid, lay_out_grid
-from covermap.environment.downloads import reporting_to
-from covermap.estimation.stages import Cache
-from covermap.estimation.validation import Validation, validate
-from covermap.exports.report import copy_to_parent, write_report
-from covermap.model import CoverageModel
+from pandas import DataFrame
+
+from covermap.analysis import Validation, validate
+from covermap.coverage import Grid, GridOptions, lay_out_grid
+from covermap.environment import reporting_to
+from covermap.estimation import ByteCache, FittedModel
+from covermap.exports import MapPoints, copy_to_parent, write_report
 from covermap_service.staging import staged
 from covermap_workers.maps import write_map
 
@@ -27,26 +26,24 @@ Facts = dict[str, Any]
 
 
 def make_map(
-    model: CoverageModel,
+    model: FittedModel,
+    options: GridOptions,
     out_dir: Path,
     *,
     title: str,
-    floor: int | None = None,
-    laid_out_for: CoverageModel | None = None,
+    surveyed: DataFrame | None = None,
     cluster: "Cluster | None" = None,
-    cache: Cache | None = None,
+    cache: ByteCache | None = None,
     progress: Progress | None = None,
-    **layout: Any,
 ) -> Facts:
     """Write coverage.tif, its sites and readings, and the report; return what report.json holds.
 
     `progress` is told the stage's name and the fraction of the whole that is done. A run that
-    fails leaves `out_dir` as it was. `layout` holds the keywords of `lay_out_grid`, which
-    is given the model `laid_out_for` if the map should cover another's area.
+    fails leaves `out_dir` as it was. `surveyed` is as for `lay_out_grid`.
     """
     tell = progress or (lambda stage, fraction: None)
-    model, notes = choose_floor(model, floor)
-    grid = lay_out_grid(laid_out_for or model, **layout).noting(*notes)
+    grid = lay_out_grid(model, options, surveyed=surveyed)
+    model = model.on_floor(grid.floor)
 
     if terrain := model.scene.terrain:
         with reporting_to(lambda stage, done: tell(f"{stage}: {done:.0%}", 0.0)):
@@ -60,20 +57,20 @@ def make_map(
 
 
 def map_every_floor(
-    model: CoverageModel,
+    model: FittedModel,
+    options: GridOptions,
     out_dir: Path,
     *,
     title: str,
     progress: Progress,
     cluster: "Cluster | None" = None,
-    **layout: Any,
 ) -> dict[str, Facts]:
     """A map of each floor in a folder of its own, from one fit. The facts are by folder.
 
     The files of the floor with most sites are in `out_dir` too, and its facts under ".".
     """
     views = [model.on_floor(floor) for floor in model.floors]
-    grids = [lay_out_grid(view, **layout) for view in views]
+    grids = [lay_out_grid(view, options) for view in views]
     folders = {floor: f"floor-{floor}".replace("--", "-minus-") for floor in model.floors}
     facts = {}
     with staged(out_dir) as draft:
@@ -92,7 +89,7 @@ def map_every_floor(
     return facts | {".": facts[main]}
 
 
-def _validate(model: CoverageModel, grid: Grid, tell: Progress) -> Validation | None:
+def _validate(model: FittedModel, grid: Grid, tell: Progress) -> Validation | None:
     tell("Checking against held-out readings", 0.0)
     return validate(model, grid.criterion)
 
@@ -105,9 +102,9 @@ class _Writer:
     validation: Validation | None
     cluster: "Cluster | None"
     floor_folders: Mapping[int, str]
-    cache: Cache | None = None
+    cache: ByteCache | None = None
 
-    def write(self, model: CoverageModel, grid: Grid, folder: Path, tell: Progress) -> Facts:
+    def write(self, model: FittedModel, grid: Grid, folder: Path, tell: Progress) -> Facts:
         def tell_tiles(fraction: float) -> None:
             tell("Computing the map", _TILES_FROM + fraction * (_REPORT_FROM - _TILES_FROM))
 
@@ -117,7 +114,7 @@ class _Writer:
             model, grid, geotiff, cluster=self.cluster, cache=self.cache, progress=tell_tiles
         )
         tell("Writing the report", _REPORT_FROM)
-        Evidence.of(model, self.validation).write_beside(geotiff)
+        MapPoints.of(model, self.validation).write_beside(geotiff)
         return write_report(
             folder,
             model,

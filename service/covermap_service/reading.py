@@ -6,8 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from covermap.errors import InputError
-from covermap.inputs.table import quoted
+from covermap.core import InputError, quoted
 
 Text = Annotated[str, Field(max_length=5000)]
 

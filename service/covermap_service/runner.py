@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from covermap.errors import CovermapError
+from covermap.core import CovermapError
 from covermap_service.errors import StorageFullError, StoreError, UnavailableError, is_disk_full
 from covermap_service.scratch import scratch_folder
 from covermap_service.store import Job, JobKind, Store

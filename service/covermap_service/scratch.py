@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from covermap.errors import CovermapError
+from covermap.core import CovermapError
 from covermap_service.errors import StorageFullError, StoreError, is_disk_full
 
 _NO_ROOM_BYTES = 100_000

@@ -12,14 +12,14 @@ from typing import Any
 
 import uvicorn
 
-from covermap.errors import CovermapError
+from covermap.core import CovermapError
 from covermap_service import demo_office
 from covermap_service.access.listening import check_certificate, check_exposure, own_address
 from covermap_service.api import create_app
 from covermap_service.demo import NAME, write_demo_inputs
 from covermap_service.errors import NotFoundError
 from covermap_service.logs import configure_logs
-from covermap_service.options import MapOptions
+from covermap_service.options import MapBody
 from covermap_service.scratch import scratch_folder
 from covermap_service.service import Service
 from covermap_service.settings import Settings
@@ -94,7 +94,7 @@ def _request_demo(service: Service, project_id: str) -> Job:
         for kind in demo.layers.keys() - present:
             path = demo.layers[kind]
             service.put_layer(project_id, kind, LocalFile(path, path.name))
-    return service.request_map(project_id, MapOptions(**demo.map_options))
+    return service.request_map(project_id, MapBody(**demo.map_options))
 
 
 class _Server(uvicorn.Server):

@@ -7,21 +7,24 @@ from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from covermap.environment.frame import Frame
-from covermap.environment.indoor import FloorPlan
-from covermap.errors import InputError, LimitError
-from covermap.inputs import cells, columns
-from covermap.inputs.antennas import read_halves
-from covermap.inputs.inspection import inspect_table, listed
-from covermap.inputs.sheet import UnreachableNote
-from covermap.inputs.sites import place_sites
-from covermap.inputs.table import quoted
-from covermap.site import Site
+from covermap.core import InputError, LimitError, Site, quoted
+from covermap.environment import FloorPlan, Frame
+from covermap.inputs import (
+    SITES as SITE_COLUMNS,
+    SURVEY as SURVEY_COLUMNS,
+    UnreachableNote,
+    inspect_table,
+    listed,
+    place_sites,
+    read_halves,
+    text as cell_text,
+    texts as cell_texts,
+)
 from covermap_service.access.queue import check_queue
 from covermap_service.antennas import MAX_ANTENNAS, Antennas, antenna_kind
 from covermap_service.errors import NotFoundError, NotReadyError
 from covermap_service.layers import FLOOR_PLAN, inspect_layer, inspect_rooms, open_plan
-from covermap_service.options import MapOptions, ModelOptions, PlanOptions
+from covermap_service.options import MapBody, PlanBody
 from covermap_service.runner import Runner
 from covermap_service.scratch import scratch_folder
 from covermap_service.settings import Settings
@@ -29,10 +32,10 @@ from covermap_service.store import Job, JobKind, Status, Store, Upload
 from covermap_service.store.records import TRACK, sha256_of
 from covermap_service.store.tables import new_id
 from covermap_service.uploads import READINGS, SITES, SOLE_SITE, LocalFile
-from covermap_service.work import WORK, Inputs, check_map, check_plan
+from covermap_service.work import WORK, ProjectInputs, check_map_request, check_plan_request
 from covermap_workers.cluster import Cluster
 
-Options = TypeVar("Options", bound=ModelOptions)
+JobBody = TypeVar("JobBody", MapBody, PlanBody)
 
 
 class Service:
@@ -93,7 +96,7 @@ class Service:
                 raise NotFoundError(f"The project has no antenna {quoted(name)}.")
             if site_list := self._sites_file(project_id, scratch):
                 sites = site_list.site_cells()
-                named = cells.texts(sites, "antenna") == cells.text(name)
+                named = cell_texts(sites, "antenna") == cell_text(name)
                 sites.refuse(named, "antenna", "so that file is needed. Change the site list first")
             self.store.withdraw(project_id, kind, uploads[0].id)
 
@@ -103,14 +106,14 @@ class Service:
             if not (site_list := self._sites_file(project_id, scratch)):
                 return []
             rows = site_list.sites().rows.astype(object)
-            rows["antenna"] = cells.texts(site_list.site_cells(), "antenna")
+            rows["antenna"] = cell_texts(site_list.site_cells(), "antenna")
         return [row.dropna().to_dict() for _, row in rows.iterrows()]
 
-    def request_map(self, project_id: str, options: MapOptions) -> Job:
-        check = partial(check_map, max_cells=self._settings.max_cells)
+    def request_map(self, project_id: str, options: MapBody) -> Job:
+        check = partial(check_map_request, max_cells=self._settings.max_cells)
         return self._request(project_id, JobKind.MAP, options, check)
 
-    def request_plan(self, project_id: str, options: PlanOptions) -> Job:
+    def request_plan(self, project_id: str, options: PlanBody) -> Job:
         """Which plan this follows is settled now, so that its result cannot depend on the queue."""
         plans = self.store.jobs(project_id, JobKind.PLAN)
         done = [job.id for job in plans if job.status == Status.DONE]
@@ -118,7 +121,9 @@ class Service:
             options = options.model_copy(update={"previous": done[-1]})
         if options.previous not in (None, *done):
             raise InputError(f"previous: the project has no finished plan {options.previous!r}.")
-        return self._request(project_id, JobKind.PLAN, options, partial(check_plan, self.store))
+        return self._request(
+            project_id, JobKind.PLAN, options, partial(check_plan_request, self.store)
+        )
 
     def cancel(self, job: Job) -> Job:
         self.store.cancel_job(job)
@@ -131,8 +136,8 @@ class Service:
         self,
         project_id: str,
         kind: JobKind,
-        options: Options,
-        check: Callable[[Inputs, Options], None],
+        options: JobBody,
+        check: Callable[[ProjectInputs, JobBody], None],
     ) -> Job:
         asked = options.model_dump(mode="json")
         with self._changing(project_id) as scratch:
@@ -141,7 +146,7 @@ class Service:
             if same and kind == JobKind.MAP:
                 return same
             check_queue(self.store, self._settings.max_queued_jobs)
-            check(Inputs.open_to_check(self.store, uploads, options, scratch), options)
+            check(ProjectInputs.open_to_check(self.store, uploads, options, scratch), options)
             check_queue(self.store, self._settings.max_queued_jobs)  # it may have filled meanwhile
             job = self.store.add_job(project_id, kind, asked, uploads)
         self.runner.wake(kind)
@@ -176,8 +181,8 @@ class Service:
         misfit = "These sites do not fit the project's readings.", "site list"
         self._match_readings(project_id, sites, frame, scratch, *misfit)
         if "antenna" in table.rows:  # by the user's names, not those of the copies that were read
-            table = table.with_columns({"antenna": cells.texts(file.site_cells(), "antenna")})
-        return inspect_table(table.noting(*assumed), columns.SITES)
+            table = table.with_columns({"antenna": cell_texts(file.site_cells(), "antenna")})
+        return inspect_table(table.noting(*assumed), SITE_COLUMNS)
 
     def _match_readings(
         self,
@@ -268,4 +273,4 @@ def _check_readings(
     reports = any(isinstance(note, UnreachableNote) for note in survey.notes)
     if not len(survey.rows) and not reports:
         raise InputError(" ".join([f"{file.name}:", *(note.text for note in survey.notes)]))
-    return file, inspect_table(survey, columns.SURVEY)
+    return file, inspect_table(survey, SURVEY_COLUMNS)

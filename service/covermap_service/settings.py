@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from covermap.errors import InputError
+from covermap.core import InputError
 from covermap_service.logs import LogFormat, LogLevel
 
 _TILES = re.compile(r"(?P<origin>https?://[A-Za-z0-9.-]+(:[0-9]+)?)/\S+")

@@ -5,7 +5,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from covermap.errors import InputError
+from covermap.core import InputError
 
 
 @contextmanager

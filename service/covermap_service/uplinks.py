@@ -6,12 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
 
-from covermap.errors import InputError
-from covermap.inputs.columns import SURVEY
-from covermap.inputs.inspection import inspect_table, listed
-from covermap.inputs.lora import messages
-from covermap.inputs.sites import place_sites
-from covermap.notes import Note
+from covermap.core import InputError, Note
+from covermap.inputs import SURVEY, inspect_table, listed, parse_uplink, place_sites
 from covermap_service.scratch import scratch_folder
 from covermap_service.store import Inbox, Store, Upload
 from covermap_service.store.tables import new_id
@@ -27,7 +23,7 @@ _COUNT = "webhook_uplinks"  # the reading hint that marks a gathered upload
 
 def deliver(store: Store, project_id: str, server: str, message: dict[str, Any]) -> Outcome:
     """Keep an uplink, even one with no position: it shows that its frame was not lost."""
-    uplink = messages.parse(message)
+    uplink = parse_uplink(message)
     if uplink is None or not uplink.receptions:
         return "ignored"
     if uplink.server != server:

@@ -8,18 +8,21 @@ from typing import Any, Self
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
-from covermap.environment.frame import Frame
-from covermap.errors import InputError
-from covermap.inputs.columns import SITES as SITE_COLUMNS
-from covermap.inputs.formats import open_table
-from covermap.inputs.keywords import read_options
-from covermap.inputs.options import ReadOptions
-from covermap.inputs.sites import load_sites, with_frequency
-from covermap.inputs.survey import load_survey, match_survey
-from covermap.inputs.table import Table
-from covermap.site import Site
+from covermap.core import InputError, Site
+from covermap.environment import Frame
+from covermap.inputs import (
+    SITES as SITE_COLUMNS,
+    ReadOptions,
+    Table,
+    load_sites,
+    load_survey,
+    match_survey,
+    open_table,
+    read_options,
+    with_frequency,
+)
 from covermap_service.antennas import Antennas
-from covermap_service.options import Cell
+from covermap_service.bodies import Cell
 from covermap_service.scratch import safe_name
 from covermap_service.store import Store, Upload
 from covermap_service.store.records import TRACK
@@ -75,17 +78,12 @@ class LocalFile:
         return open_table(self.source(), SITE_COLUMNS, self.name, self.options)
 
     def survey(self) -> Table:
-        return load_survey(self.source(), name=self.name, options=self.options)
+        survey = load_survey(self.source(), name=self.name, options=self.options)
+        return replace(survey, sole_site=self.hints.get(SOLE_SITE))
 
     def survey_of(self, sites: Sequence[Site], frame: Frame) -> Table:
         """The readings, checked against the sites."""
-        survey = self.survey()
-        if len(sites) > 1 and SOLE_SITE in self.hints:
-            named = survey.rows.get("site", pd.Series(index=survey.rows.index, dtype="str"))
-            survey = replace(
-                survey, rows=survey.rows.assign(site=named.fillna(self.hints[SOLE_SITE]))
-            )
-        return match_survey(survey, sites, frame)
+        return match_survey(self.survey(), sites, frame)
 
     def source(self) -> Path | pd.DataFrame:
         if not self.hints.get(JSON_ROWS):
@@ -100,14 +98,3 @@ class LocalFile:
                 f'The body must be a JSON array of rows, like [{{"lat": 59.9, "lon": 10.7, ...}}]. '
                 f"{row}{cause}."
             ) from None
-
-
-def join_surveys(surveys: Sequence[Table]) -> Table:
-    """One survey of many. A row keeps its line number in its own file."""
-    if len(surveys) == 1:
-        return surveys[0]
-    return Table(
-        rows=pd.concat([survey.rows for survey in surveys]),
-        notes=tuple(note for survey in surveys for note in survey.notes),
-        name=f"the {len(surveys)} uploads of readings",
-    )

@@ -2,11 +2,8 @@
 
 import rasterio
 
-from covermap.coverage.bands import Band
-from covermap.coverage.extra_bands import ALL_BANDS
-from covermap.coverage.stored import StoredMap, open_map
-from covermap.exports.colours import encode_png
-from covermap.exports.web_tiles import TileRenderer, draw_local_tile
+from covermap.coverage import ALL_BANDS, Band, StoredMap, open_map
+from covermap.exports import TileRenderer, draw_local_tile, encode_png
 from covermap_service.errors import NotFoundError
 
 

@@ -7,11 +7,11 @@ from pyproj import Geod
 from rasterio.windows import Window
 
 from covermap import CoverageModel
+from covermap.core.notes import Caveats
 from covermap.coverage.grid import Grid
 from covermap.coverage.tiles import Tile
 from covermap.environment.frame import Frame
 from covermap.exports.geotiff import write_cog
-from covermap.notes import Caveats
 from covermap.propagation.criterion import Criterion
 
 HOME = (47.0, 8.0)

@@ -36,23 +36,23 @@ def test_the_chance_of_coverage_follows_the_normal_table():
 
 def test_the_nearer_of_two_like_sites_serves():
     model = model_of((-1000, 1000))
-    found, _ = best_server(model, X_M, Y_M, threshold=-70)
+    found, _ = best_server(model.fitted, X_M, Y_M, threshold=-70)
     assert list(found) == list(BANDS)
     assert found["best_site"].tolist() == [0] * 20 + [1] * 20
-    east = model.estimate(1, X_M[20:], Y_M[20:])
+    east = model.fitted.estimate(1, X_M[20:], Y_M[20:])
     np.testing.assert_array_equal(found["level_dbm"][20:], east.level_dbm)
     np.testing.assert_array_equal(found["sigma_db"][20:], east.sigma_db)
 
 
 def test_there_is_no_chance_of_coverage_without_a_threshold():
-    assert "p_covered" not in best_server(model_of(), X_M, Y_M)[0]
+    assert "p_covered" not in best_server(model_of().fitted, X_M, Y_M)[0]
 
 
 def test_batching_changes_neither_values_nor_caveats(monkeypatch):
     model, heights_m = model_of((-1000, 0, 1000), prior="okumura-hata"), np.linspace(1, 9, 40)
-    whole, whole_caveats = best_server(model, X_M, Y_M, heights_m, -90)
+    whole, whole_caveats = best_server(model.fitted, X_M, Y_M, heights_m, -90)
     monkeypatch.setattr(bands, "MAX_LEVELS_HELD", 21)
-    batched, batched_caveats = best_server(model, X_M, Y_M, heights_m, -90)
+    batched, batched_caveats = best_server(model.fitted, X_M, Y_M, heights_m, -90)
     np.testing.assert_equal(batched, whole)
     assert batched_caveats.notes() == whole_caveats.notes() != []
 

@@ -5,9 +5,9 @@ import rasterio
 from covermap import CovermapError
 from covermap.coverage.bands import BANDS, Band
 from covermap.coverage.extra_bands import ALL_BANDS, EXTRA_BANDS
-from covermap.coverage.grid import lay_out_grid
-from covermap_workers.maps import map_dataset, write_map
+from covermap_workers.maps import write_map
 from tests.coverage.maps import model_of, survey_of
+from tests.internals import grid_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
 
@@ -24,9 +24,8 @@ def test_one_entry_adds_a_band_that_can_see_every_site(monkeypatch, tmp_path):
     band = model.grid(**options)["heard"]
     assert band.sel(x=[50, 1250, 2050], y=50).to_numpy().tolist() == [2, 1, 0]
 
-    grid = lay_out_grid(model, **options)
-    np.testing.assert_array_equal(map_dataset(model, grid, tile_size=32)["heard"], band)
-    write_map(model, grid, tmp_path / "map.tif")
+    grid = grid_of(model, **options)
+    write_map(model.fitted, grid, tmp_path / "map.tif", tile_size=32)
     with rasterio.open(tmp_path / "map.tif") as raster:
         assert raster.descriptions == (*BANDS, "heard")
         np.testing.assert_array_equal(raster.read(6), band)

@@ -3,16 +3,16 @@ import pytest
 
 from covermap import CoverageModel
 from covermap.coverage.extrapolation import extrapolated_share
-from covermap.coverage.grid import lay_out_grid
-from covermap.coverage.tiles import compute_tile, mark_extrapolated
+from covermap.coverage.tiles import compute_tile
 from covermap.exports.geotiff import write_cog
 from tests import simulated
+from tests.internals import grid_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
 
 
 def marks(model, x_m):
-    band = mark_extrapolated(model, model.grid(radius_km=6, cell_m=500))["extrapolated"]
+    band = model.grid(radius_km=6, cell_m=500)["extrapolated"]
     return [float(band.sel(x=x, y=0, method="nearest")) for x in x_m]
 
 
@@ -28,16 +28,16 @@ def test_only_cells_far_beyond_the_survey_are_marked():
 def test_a_planned_site_is_vouched_for_by_its_neighbour_s_survey():
     model = CoverageModel(simulated.sites([(-1000, 0), (1000, 0)]))
     model.fit(simulated.survey(simulated.scatter(100), site="A"))
-    dataset = mark_extrapolated(model, model.grid(radius_km=0.5, cell_m=100))
+    dataset = model.grid(radius_km=0.5, cell_m=100)
     assert np.unique(dataset["extrapolated"].values[dataset["best_site"] == 1]).tolist() == [0]
 
 
 def test_the_stored_map_s_share_is_that_of_the_marked_cells(tmp_path):
     model = CoverageModel(simulated.sites()).fit(simulated.survey(simulated.scatter(100)))
     size = {"radius_km": 6, "cell_m": 500}
-    grid, path = lay_out_grid(model, **size), tmp_path / "map.tif"
-    write_cog(grid, [compute_tile(model, grid, window) for window in grid.tiles()], path)
-    dataset = mark_extrapolated(model, model.grid(**size))
+    grid, path = grid_of(model, **size), tmp_path / "map.tif"
+    write_cog(grid, [compute_tile(model.fitted, grid, window) for window in grid.tiles()], path)
+    dataset = model.grid(**size)
     marked = int(dataset["extrapolated"].sum()) / int(dataset["level_dbm"].count())
     assert 0 < marked < 1
-    assert extrapolated_share(model.estimator, path) == pytest.approx(marked)
+    assert extrapolated_share(model.fitted, path) == pytest.approx(marked)

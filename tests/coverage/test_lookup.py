@@ -8,9 +8,9 @@ import rasterio
 import shapely
 from pyproj import Transformer
 
+from covermap.core.errors import InputError, LimitError
 from covermap.coverage.lookup import coverage_along, coverage_at
 from covermap.coverage.stored import open_map
-from covermap.errors import InputError, LimitError
 from covermap.exports.spreadsheet import write_csv
 from covermap.inputs.options import ReadOptions
 from tests.coverage.maps import PLACES, marked_levels, offset, store

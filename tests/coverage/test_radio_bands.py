@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 from scipy.stats import norm
 
+from covermap.core.errors import CovermapWarning, InputError
 from covermap.coverage.bands import sinr_db
-from covermap.errors import CovermapWarning, InputError
 from covermap.propagation.budget import leg
 from covermap.propagation.presets import PRESETS
 from tests.coverage.maps import model_of, offset, survey_of

@@ -4,20 +4,20 @@ import pytest
 from scipy.special import ndtr
 
 from covermap import CoverageModel
-from covermap.coverage.grid import lay_out_grid
 from covermap.coverage.share import covered_share
 from covermap.coverage.summary import summarise
 from covermap.coverage.tiles import compute_tile
-from covermap.estimation.simulation import simulate_coverage
+from covermap.estimation.conditional_simulation import simulate_coverage
 from covermap.exports.geotiff import write_cog
 from tests import simulated
+from tests.internals import grid_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
 
 
 def mapped(model, folder, cell_m=100):
-    grid = lay_out_grid(model, radius_km=2, cell_m=cell_m, threshold_dbm=-95)
-    tiles = (compute_tile(model, grid, window) for window in grid.tiles())
+    grid = grid_of(model, radius_km=2, cell_m=cell_m, threshold_dbm=-95)
+    tiles = (compute_tile(model.fitted, grid, window) for window in grid.tiles())
     write_cog(grid, tiles, folder / "map.tif")
     x_m, y_m, inside = grid.cells(grid.tiles()[0])
     return folder / "map.tif", np.column_stack([x_m[inside], y_m[inside]])
@@ -38,7 +38,7 @@ def test_the_interval_holds_the_true_share_about_nine_times_in_ten(tmp_path):
         path, cells_m = mapped(model.fit(pd.concat(parts, ignore_index=True)), tmp_path, 150)
         missed = [ndtr((-95 - truth_dbm(cells_m, world, site)) / 2) for site in (0, 1)]
         truth = 1 - np.prod(missed, axis=0).mean()
-        share = covered_share(model, path, strata=80, draws=400)
+        share = covered_share(model.fitted, path, strata=80, draws=400)
         errors.append((truth - (share.low + share.high) / 2) / (share.high - share.low) * 2)
     assert np.mean(np.abs(errors) <= 1) >= 0.8
     assert simulated.rms(errors) == pytest.approx(1 / 1.645, rel=0.35)  # nor is it too wide
@@ -47,9 +47,9 @@ def test_the_interval_holds_the_true_share_about_nine_times_in_ten(tmp_path):
 def test_a_small_sample_neither_widens_nor_shifts_the_interval(tmp_path):
     model = CoverageModel(simulated.sites()).fit(simulated.survey(simulated.scatter(300)))
     path, cells_m = mapped(model, tmp_path, 120)
-    of_every_cell = simulate_coverage(model.estimator, *cells_m.T, -95, 2000).mean(axis=0)
-    share = covered_share(model, path, strata=100, draws=2000)
+    of_every_cell = simulate_coverage(model.fitted, *cells_m.T, -95, 2000).mean(axis=0)
+    share = covered_share(model.fitted, path, strata=100, draws=2000)
     assert share.expected == pytest.approx(summarise(path)["mean_p_covered"], abs=0.002)
     ends = np.quantile(of_every_cell, [0.05, 0.95])
     assert (share.low, share.high) == pytest.approx(ends, abs=0.007)
-    assert share == covered_share(model, path, strata=100, draws=2000)
+    assert share == covered_share(model.fitted, path, strata=100, draws=2000)

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 
-from covermap.coverage.grid import lay_out_grid
 from covermap.coverage.tiles import compute_tile
 from covermap.environment.frame import Frame
 from tests.coverage.maps import HOME, model_of
 from tests.environment.ground import hills, write_terrain
+from tests.internals import grid_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
 
@@ -76,9 +76,9 @@ def test_hills_agree_with_rays_traced_over_a_sphere(model_on):
 def test_tiles_change_no_value(model_on):
     model = model_on(hills, -500, 500)
     whole = model.grid(2, 100, extra_bands=BOTH).to_array().to_numpy()
-    grid = lay_out_grid(model, radius_km=2, cell_m=100, extra_bands=BOTH)
+    grid = grid_of(model, radius_km=2, cell_m=100, extra_bands=BOTH)
     for window in grid.tiles(13):
-        tile = compute_tile(model, grid, window)
+        tile = compute_tile(model.fitted, grid, window)
         np.testing.assert_array_equal(tile.values, whole[:, *window.toslices()])
 
 

@@ -3,9 +3,9 @@ import json
 import numpy as np
 import pytest
 
+from covermap.core.errors import InputError
 from covermap.coverage.stored import point_values
 from covermap.coverage.summary import summarise
-from covermap.errors import InputError
 from tests.coverage.maps import AWKWARD_NAMES, PLACES, marked_levels, offset, store
 
 

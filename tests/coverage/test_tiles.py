@@ -6,15 +6,15 @@ from pyproj import Transformer
 from threadpoolctl import threadpool_info
 
 from covermap import CovermapWarning, __version__
-from covermap.coverage.grid import lay_out_grid
+from covermap.core.errors import LimitError
 from covermap.coverage.tiles import compute_dataset
-from covermap.errors import LimitError
-from covermap.estimation.linear import one_thread
+from covermap.estimation.linear_algebra import one_thread
 from tests.coverage.maps import HOME, PLACES, model_of, survey_of
+from tests.internals import grid_of
 
 
 def dataset_of(model, **options):
-    return compute_dataset(model, lay_out_grid(model, **options))
+    return compute_dataset(model.fitted, grid_of(model, **options))
 
 
 def test_the_dataset_says_what_and_where_it_is():
@@ -73,7 +73,7 @@ def test_blas_is_freed_only_by_the_last_tile_to_finish():
 
 
 def test_the_cells_on_the_map_are_those_whose_centres_are_in_the_area():
-    grid = lay_out_grid(model_of((-1500, 0, 3000)), radius_km=1, cell_m=11)
+    grid = grid_of(model_of((-1500, 0, 3000)), radius_km=1, cell_m=11)
     for window in grid.tiles(100):
         x_m, y_m, inside = grid.cells(window)
         np.testing.assert_array_equal(inside, shapely.intersects_xy(grid.area, x_m, y_m))

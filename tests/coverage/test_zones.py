@@ -5,10 +5,10 @@ import rasterio
 import shapely
 from rasterio.transform import from_origin
 
+from covermap.core.errors import InputError
 from covermap.coverage.stored import open_map
 from covermap.coverage.zones import covered_shares
 from covermap.environment.frame import Frame
-from covermap.errors import InputError
 from tests.coverage.maps import AWKWARD_NAMES, HOME, PLACES, store
 
 

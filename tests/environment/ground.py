@@ -6,10 +6,10 @@ import rasterio
 from affine import Affine
 from pyproj import Transformer
 
+from covermap.core.site import Site
 from covermap.environment.frame import Frame
 from covermap.environment.paths import Paths
-from covermap.environment.scene import Scene
-from covermap.site import Site
+from tests.internals import open_layers
 
 FRAME = Frame(46.0, 8.0)
 
@@ -62,4 +62,4 @@ def write_shapes(path, shapes, frame=FRAME, *, crs=4326, **properties):
 
 def paths_through(x_m, y_m, *, rx_height_m=1.5, site=None, **layers):
     site = site or make_site(height_m=1.5)
-    return Paths(Scene.open(FRAME, [site], **layers), site, x_m, y_m, rx_height_m)
+    return Paths(open_layers(FRAME, [site], **layers), site, x_m, y_m, rx_height_m)

@@ -6,9 +6,9 @@ import pytest
 import shapely
 from pyproj import Geod
 
+from covermap.core.errors import InputError
 from covermap.environment.area import check_area, read_area
 from covermap.environment.frame import Frame
-from covermap.errors import InputError
 from tests.environment.ground import FRAME
 
 BOX = shapely.box(7.9, 45.9, 8.1, 46.1)

@@ -7,8 +7,8 @@ import pytest
 import shapely
 from shapely import affinity, box
 
+from covermap.core.errors import InputError
 from covermap.environment.paths import Paths
-from covermap.errors import InputError
 from tests.environment.ground import FRAME, make_site, paths_through, write_shapes, write_terrain
 
 BLOCK = box(100, -20, 130, 20)
@@ -130,7 +130,7 @@ def test_common_kinds_are_told_apart_and_the_taller_keeps_shared_ground(file):
     write_shapes(file, shapes, building=["house", "Office", "kiosk", "yes"], height=[6, 20, 3, 5])
     expected_m = {"buildings": 12, "buildings (house)": 20, "buildings (office)": 40}
     paths = paths_through(200, 0, buildings=file)
-    assert paths.scene.crossing_kinds == tuple(expected_m)
+    assert tuple(paths.crossed_m) == tuple(expected_m)
     assert paths.crossed_m == pytest.approx(expected_m, abs=0.01)
 
 

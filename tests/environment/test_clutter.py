@@ -5,7 +5,7 @@ from affine import Affine
 from rasterio import features
 from shapely import box
 
-from covermap.errors import InputError, LimitError
+from covermap.core.errors import InputError, LimitError
 from tests.environment.ground import FRAME, make_site, paths_through, write_raster, write_shapes
 
 GRID = Affine(10, 0, -500, 0, -10, 500)
@@ -37,7 +37,7 @@ def test_lengths_in_worldcover_s_classes_equal_shapely_s(raster):
         expected_m = shapely.length(shapely.intersection(lines, cover))
         assert paths.crossed_m[kind] == pytest.approx(expected_m, abs=0.01)
         known_m += expected_m
-    assert len(paths.scene.crossing_kinds) == 3
+    assert len(tuple(paths.crossed_m)) == 3
     assert paths.known_share["clutter"] == pytest.approx(known_m / paths.distance_m, abs=1e-4)
 
 
@@ -59,17 +59,17 @@ def test_trees_count_only_where_the_ray_is_among_them(raster):
 
 def test_other_codes_are_named_by_the_file_or_by_number(raster):
     file = raster(halves(1, 2))
-    assert paths_through(0, 0, clutter=file).scene.crossing_kinds == ("class 1", "class 2")
+    assert tuple(paths_through(0, 0, clutter=file).crossed_m) == ("class 1", "class 2")
     names = "".join(f"<Category>{name}</Category>" for name in ("", "Forest", "Lake"))
     band = f'<PAMRasterBand band="1"><CategoryNames>{names}</CategoryNames></PAMRasterBand>'
     file.with_suffix(".tif.aux.xml").write_text(f"<PAMDataset>{band}</PAMDataset>")
-    assert paths_through(0, 0, clutter=file).scene.crossing_kinds == ("forest", "lake")
+    assert tuple(paths_through(0, 0, clutter=file).crossed_m) == ("forest", "lake")
 
 
 @pytest.mark.parametrize(("void", "nodata"), [(np.nan, None), (-9999, -9999)])
 def test_voids_are_unknown(raster, void, nodata):
     paths = paths_through([-300, 300], 0, clutter=raster(halves(3, void, "float32"), nodata=nodata))
-    assert paths.scene.crossing_kinds == ("class 3",)
+    assert tuple(paths.crossed_m) == ("class 3",)
     assert paths.known_share["clutter"] == pytest.approx([1, 0], abs=1e-3)
 
 

@@ -10,9 +10,10 @@ import pytest
 import shapely
 from PIL import Image
 
+from covermap.core.errors import InputError
 from covermap.environment.indoor.materials import material_loss_db
+from covermap.environment.indoor.rays import cross_walls
 from covermap.environment.indoor.reading import parse_floor_plan
-from covermap.errors import InputError
 
 
 def wall(*points, **properties):
@@ -28,7 +29,9 @@ def plan_of(*features, **settings):
 def cross(plan, x_m, y_m, floor=0):
     site = SimpleNamespace(x_m=0.0, y_m=0.0, floor=0, height_m=1.5)
     x_m, y_m = np.atleast_1d(x_m, y_m)
-    return plan.cross(SimpleNamespace(site=site, x_m=x_m, y_m=y_m, floor=floor, rx_height_m=1.5))
+    return cross_walls(
+        plan, SimpleNamespace(site=site, x_m=x_m, y_m=y_m, floor=floor, rx_height_m=1.5)
+    )
 
 
 def zipped(files):

@@ -8,12 +8,12 @@ import pytest
 from affine import Affine
 
 from covermap import CoverageModel
+from covermap.core.errors import InputError
 from covermap.environment.frame import Frame
 from covermap.environment.paths import Paths
-from covermap.environment.scene import Scene
 from covermap.environment.terrain import Terrain
-from covermap.errors import InputError
 from tests.environment.ground import FRAME, hills, make_site, slope, write_raster, write_terrain
+from tests.internals import open_layers
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
 
@@ -113,7 +113,7 @@ def cover(tmp_path):
 )
 def test_land_cover_has_a_height_for_each_class(tmp_path, cover, given, expected_m):
     terrain = write_terrain(tmp_path / "t.tif", hills, size=200)
-    scene = Scene.open(
+    scene = open_layers(
         FRAME, [make_site()], terrain=terrain, clutter=cover, clutter_heights_m=given
     )
     assert [clutter_at_m(scene, x_m) for x_m in (-2000, 500, 2000, 4000)] == expected_m
@@ -133,5 +133,5 @@ def test_clutter_is_not_counted_twice_on_a_surface_model(tmp_path, cover):
     both = {"terrain": terrain, "clutter": cover, "terrain_is_surface": True}
     assert levels_dbm(**both).tolist() == levels_dbm(terrain=terrain).tolist()
     model = model_at(**both)
-    assert clutter_at_m(model.scene, -2000) == 0
+    assert clutter_at_m(model.fitted.scene, -2000) == 0
     assert "would count twice" in str(model.notes)

@@ -5,6 +5,7 @@ from covermap.environment.frame import Frame
 from covermap.environment.paths import Paths
 from covermap.environment.scene import Scene
 from tests.environment.ground import FRAME, make_site, slope, write_terrain
+from tests.internals import open_layers
 
 
 def test_bearing_and_distance_match_the_geodesic_away_from_the_frames_centre():
@@ -19,7 +20,7 @@ def test_bearing_and_distance_match_the_geodesic_away_from_the_frames_centre():
 
 def test_rising_ground_lifts_the_receiver(tmp_path):
     site = make_site()
-    scene = Scene.open(FRAME, [site], terrain=write_terrain(tmp_path / "t.tif", slope, size=60))
+    scene = open_layers(FRAME, [site], terrain=write_terrain(tmp_path / "t.tif", slope, size=60))
     paths = Paths(scene, site, [400, -400, 9000], [0, 0, 0], 10)
     assert paths.rise_m == pytest.approx([20, -20, 0], abs=1e-3)
     assert paths.depression_deg[:2] == pytest.approx([0, 5.71], abs=0.01)

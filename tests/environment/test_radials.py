@@ -6,8 +6,8 @@ import shapely
 
 from covermap.environment.fan import INLAND, SEA
 from covermap.environment.paths import Paths
-from covermap.environment.scene import Scene
 from tests.environment.ground import FRAME, hills, make_site, slope, write_shapes, write_terrain
+from tests.internals import open_layers
 
 X_M, Y_M = np.random.default_rng(0).uniform(-6000, 6000, (2, 400))
 
@@ -26,7 +26,7 @@ def profiles(scene, x_m, y_m, cell_m=None):
 
 
 def scene_of(folder, height, **layers):
-    return Scene.open(
+    return open_layers(
         FRAME, [make_site()], terrain=write_terrain(folder / "t.tif", height), **layers
     )
 

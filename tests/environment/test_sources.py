@@ -8,10 +8,10 @@ import rasterio
 from affine import Affine
 from rasterio.shutil import copy
 
+from covermap.core.errors import InputError, LimitError
 from covermap.environment.frame import Frame
 from covermap.environment.sources import Uploaded
 from covermap.environment.terrain import Terrain, check_terrain
-from covermap.errors import InputError, LimitError
 from tests.environment.ground import FRAME, hills, slope, write_raster, write_terrain
 
 X_M, Y_M = np.random.default_rng(1).uniform(-3000, 3000, (2, 200))

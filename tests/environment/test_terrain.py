@@ -5,12 +5,12 @@ import numpy as np
 import pytest
 from affine import Affine
 
+from covermap.core.errors import InputError
 from covermap.environment import terrain as terrain_module
 from covermap.environment.frame import Frame
-from covermap.environment.scene import Scene
 from covermap.environment.terrain import Terrain, check_terrain
-from covermap.errors import InputError
 from tests.environment.ground import FRAME, hills, make_site, slope, write_raster, write_terrain
+from tests.internals import open_layers
 
 X_M, Y_M = np.random.default_rng(1).uniform(-3000, 3000, (2, 200))
 DEGREES = {"crs": "EPSG:4326", "cell": (0.001, 0.0004), "size": 300}
@@ -91,7 +91,7 @@ def test_heights_survive_pickling_threads_and_a_tiny_cache(tmp_path, monkeypatch
 def test_a_site_off_the_terrain_is_named(tmp_path):
     path = write_terrain(tmp_path / "t.tif", slope, size=20)
     with pytest.raises(InputError, match=r"t\.tif has no height at site 'far'"):
-        Scene.open(FRAME, [make_site(), make_site(id="far", x_m=900.0)], terrain=path)
+        open_layers(FRAME, [make_site(), make_site(id="far", x_m=900.0)], terrain=path)
 
 
 @pytest.mark.parametrize(

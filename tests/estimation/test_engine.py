@@ -2,6 +2,7 @@
 
 import pickle
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,12 +10,13 @@ from pykrige import OrdinaryKriging, UniversalKriging
 from scipy.spatial.distance import cdist
 from scipy.stats import multivariate_normal
 
-from covermap.estimation.chain import build_chain
-from covermap.estimation.covariance import LOG_RANGE, locate
+from covermap.estimation.covariance import Covariance
 from covermap.estimation.hyperparameters import Hyperparameters
 from covermap.estimation.kriging import Kriging
-from covermap.estimation.likelihood import Block, leave_one_out, regress
+from covermap.estimation.likelihood import WhitenedBlock, leave_one_out, regress
 from covermap.estimation.observations import Observations, design_matrix
+from covermap.estimation.points import LOG_RANGE, locate
+from covermap.estimation.vecchia import vecchia_blocks
 from tests.simulated import rms, scatter
 
 COVARIANCE = Hyperparameters.a_priori(4000, 1).covariance
@@ -41,7 +43,7 @@ def simulate(*layouts, terms=2, covariance=COVARIANCE):
 
 
 def whiten(known, covariance=COVARIANCE):
-    return [Block.whiten(link, known, covariance) for link in build_chain(known)]
+    return [WhitenedBlock.whiten(link, known, covariance) for link in vecchia_blocks(known)]
 
 
 def engine(known, trend_prior, covariance=COVARIANCE):
@@ -69,7 +71,7 @@ def streets(count, seed):
 
 
 def test_the_covariance_is_the_sum_of_four_exponentials():
-    xy_m, c = scatter(50), COVARIANCE
+    xy_m, c = scatter(50), SimpleNamespace(**COVARIANCE.values)
     range_m = np.sqrt((xy_m**2).sum(axis=1) + 10**2)[:, None]
     side = 1 / (1 + cdist(xy_m / range_m, xy_m / range_m, "sqeuclidean") / 2)
 
@@ -93,7 +95,7 @@ def test_the_covariance_is_the_sum_of_four_exponentials():
 @pytest.mark.parametrize("terms", [1, 2], ids=["ordinary", "universal"])
 def test_it_equals_pykrige_given_the_same_covariance(terms):
     absent = dict.fromkeys(["long_db", "polar_db", "streak_db", "short_shared"], 0.0)
-    one_field = replace(COVARIANCE, short_db=6.0, short_range_m=400.0, **absent)
+    one_field = Covariance(COVARIANCE.values | {"short_db": 6.0, "short_range_m": 400.0} | absent)
     xy_m, at_m = scatter(150), scatter(300, seed=1)
     known = simulate(xy_m, terms=terms, covariance=one_field)
     points, features = describe(at_m, terms=terms)
@@ -170,7 +172,7 @@ def test_leaving_one_out_matches_the_dense_inverse(count, tolerance_db):
 
 def test_the_gradient_matches_finite_differences():
     known = simulate(*(scatter(160, seed=seed) for seed in range(3)))
-    problem = known, build_chain(known), 100 * np.eye(6)
+    problem = known, vecchia_blocks(known), 100 * np.eye(6)
     start = Hyperparameters.a_priori(4000, 3)
     scores = np.random.default_rng(0).normal(0, 0.5, len(start.scores))
 

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import covermap
-from covermap.estimation.finding import MAX_FOUND_SITES, find_sites
 from covermap.estimation.locating import locate_transmitter
+from covermap.estimation.site_discovery import MAX_FOUND_SITES, find_sites
 from covermap.inputs.survey import load_survey
 from tests import simulated as sim
 
@@ -18,7 +18,7 @@ def test_the_radius_holds_the_transmitter_nine_times_in_ten():
     for seed in range(20):
         xy_m, site_m = sim.scatter(120, seed=seed), sim.scatter(1, 1200, seed + 50)[0]
         fix = locate_transmitter(xy_m, sim.decay_dbm(xy_m, site_m) + sim.shadow_db(xy_m, seed=seed))
-        if not fix.doubt:
+        if not fix.failure:
             inside.append(np.linalg.norm(fix.xy_m - site_m) < fix.radius_m < 600)
     assert len(inside) >= 16
     assert np.mean(inside) >= 0.85
@@ -27,12 +27,12 @@ def test_the_radius_holds_the_transmitter_nine_times_in_ten():
 @pytest.mark.parametrize("seed", range(8))
 def test_shadowing_alone_is_no_transmitter(seed):
     xy_m = sim.scatter(120, seed=seed)
-    assert locate_transmitter(xy_m, -90 + sim.shadow_db(xy_m, seed=seed)).doubt
+    assert locate_transmitter(xy_m, -90 + sim.shadow_db(xy_m, seed=seed)).failure
 
 
 def test_a_straight_road_cannot_tell_which_side_a_far_mast_is_on():
     xy_m = np.column_stack([np.linspace(-2000, 2000, 100), np.zeros(100)])
-    assert locate_transmitter(xy_m, sim.decay_dbm(xy_m, (0, 1500))).doubt
+    assert locate_transmitter(xy_m, sim.decay_dbm(xy_m, (0, 1500))).failure
 
 
 def test_a_located_transmitter_maps_nearly_as_well_as_a_listed_one():

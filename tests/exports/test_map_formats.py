@@ -6,7 +6,7 @@ import rasterio
 from pyproj import Transformer
 
 from covermap import __version__
-from covermap.exports.registry import MAP_FORMATS, Format
+from covermap.exports.registry import MAP_FORMATS, PlanFormat
 from tests.coverage.maps import AWKWARD_NAMES, HOME, PLACES, marked_levels, offset, store
 
 
@@ -56,5 +56,5 @@ def test_a_failed_export_leaves_the_old_file_and_nothing_else(tmp_path):
     path = tmp_path / "old.txt"
     path.write_text("whole")
     with pytest.raises(OSError, match="disk full"):
-        Format(".txt", "text/plain", fail).write(None, path)
+        PlanFormat(".txt", "text/plain", fail).write(None, path)
     assert [file.read_text() for file in tmp_path.iterdir()] == ["whole"]

@@ -9,6 +9,7 @@ import pytest
 
 from covermap import CoverageModel, CovermapError
 from covermap.exports.registry import PLAN_FORMATS
+from covermap.propagation.criterion import Criterion
 from covermap.sampling.result import Journey, Plan, read_plan
 from tests.coverage.maps import AWKWARD_NAMES
 from tests.simulated import places, scatter, sites
@@ -41,7 +42,7 @@ PLAN = Plan(
     comparison=None,
     notes=(),
     goal="accuracy",
-    threshold_dbm=-100.0,
+    criterion=Criterion.of(-100.0),
     expected=pd.DataFrame({"stop": [1, 2, 3, 4], "site": "A", "level_dbm": -90.0}),
     unreachable=STOPS[["lat", "lon"]][:0],
     yardstick=STOPS[["lat", "lon"]].assign(weight=0.25),

@@ -1,7 +1,6 @@
 """Maps as figures, and models and results as HTML."""
 
 import io
-from inspect import signature
 
 import numpy as np
 import pytest
@@ -14,9 +13,6 @@ from rasterio.transform import from_bounds
 
 import covermap
 from covermap.exports.report.plots import site_colour
-from covermap.sampling.request import Request
-from covermap.siting.demand import Where
-from covermap.siting.sites import Aim
 from tests.simulated import places
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
@@ -116,21 +112,6 @@ def test_users_text_stays_text_in_a_notebook(model):
 
 def test_a_model_without_sites_shows_as_text():
     assert covermap.CoverageModel()._repr_html_() is None
-
-
-@pytest.mark.parametrize(
-    ("method", "kinds", "passed_apart"),
-    [
-        ("suggest", [Request], set()),
-        ("plan", [Request], {"previous"}),
-        ("choose_sites", [Aim, Where], {"candidates"}),
-        ("assign_channels", [Where], {"channels_mhz", "threshold_db"}),
-    ],
-)
-def test_no_argument_of_the_model_is_left_ungathered(method, kinds, passed_apart):
-    fields = {name for kind in kinds for name in signature(kind).parameters}
-    arguments = set(signature(getattr(covermap.CoverageModel, method)).parameters)
-    assert arguments - fields == {"self", *passed_apart}
 
 
 def test_a_link_shows_its_verdict_and_its_profile(terrain):

@@ -13,11 +13,11 @@ from pyproj import Geod
 from rasterio import features
 from scipy.ndimage import gaussian_filter
 
-from covermap.coverage.evidence import Evidence, path_beside
+from covermap.analysis.validation import validate
+from covermap.core.errors import InputError
 from covermap.coverage.patches import find_holes
 from covermap.coverage.stored import open_map
-from covermap.errors import InputError
-from covermap.estimation.validation import validate
+from covermap.exports.map_points import MapPoints, path_beside
 from covermap.exports.options import ExportOptions
 from covermap.exports.registry import MAP_FORMATS
 from covermap.propagation.criterion import Criterion
@@ -152,7 +152,7 @@ def test_tracing_by_strips_finds_what_sieving_the_whole_map_does(tmp_path):
 def fitted():
     survey = survey_of().assign(site="=1+1")
     model = model_of((0, 900, -900), id=AWKWARD_NAMES[:3]).fit(survey)
-    return survey, model, Evidence.of(model, validate(model, Criterion.of(-100.0)))
+    return survey, model, MapPoints.of(model.fitted, validate(model.fitted, Criterion.of(-100.0)))
 
 
 @pytest.mark.parametrize("name", FORMATS)
@@ -180,7 +180,7 @@ def test_held_out_residuals_are_larger_than_those_the_fit_has_seen(fitted):
 
 @pytest.mark.parametrize("name", FORMATS)
 def test_a_map_without_readings_exports_its_sites(tmp_path, name):
-    Evidence.of(model_of(), None).write_beside(tmp_path / "map.tif")
+    MapPoints.of(model_of().fitted, None).write_beside(tmp_path / "map.tif")
     found = read_polygons(export(tmp_path, name, marked_levels()), ["site", "reading"])
     assert found["site"].tolist() == ["A"]
 

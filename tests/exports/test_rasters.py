@@ -10,7 +10,7 @@ import xarray as xr
 from pyproj import CRS
 
 from covermap import __version__, export_map
-from covermap.errors import InputError, LimitError
+from covermap.core.errors import InputError, LimitError
 from covermap.exports import kmz
 from covermap.exports.registry import MAP_FORMATS
 from covermap_service.cli import main

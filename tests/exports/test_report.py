@@ -10,11 +10,12 @@ from matplotlib import colormaps
 from PIL import Image
 
 from covermap import CoverageModel
+from covermap.core.notes import Note
 from covermap.coverage.bands import BANDS
+from covermap.coverage.options import GridOptions
 from covermap.exports.report import wording
 from covermap.exports.report.notes import tidy
 from covermap.exports.report.view import View, scale_bar, site_pins
-from covermap.notes import Note
 from covermap_service.products import make_map
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
@@ -49,7 +50,9 @@ def one_site(**columns):
 
 
 def report(folder, model, **options):
-    make_map(model, folder, **{"title": TITLE, "radius_km": 2, "cell_m": 50} | options)
+    options = {"title": TITLE, "radius_km": 2, "cell_m": 50} | options
+    title = options.pop("title")
+    make_map(model.fitted, GridOptions(**options), folder, title=title)
     return Page(folder)
 
 

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from covermap.errors import InputError, LimitError
+from covermap.core.errors import InputError, LimitError
 from covermap.inputs.antennas import parse_antenna, read_antenna
 from tests import antennas
 from tests.antennas import msi, radio_mobile, splat_az, splat_el, tia804

@@ -1,10 +1,9 @@
 import pandas as pd
 import pytest
-from hypothesis import HealthCheck, given, settings
-from hypothesis import strategies as st
+from hypothesis import HealthCheck, given, settings, strategies as st
 
 from covermap import CovermapError
-from covermap.errors import InputError, LimitError
+from covermap.core.errors import InputError, LimitError
 from covermap.inputs import formats, layout
 from covermap.inputs.columns import SITES, SURVEY
 from covermap.inputs.points import place_points

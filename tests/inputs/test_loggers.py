@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 
 import covermap
-from covermap.errors import InputError
+from covermap.core.errors import InputError
 from covermap.inputs.columns import SITES
 from covermap.inputs.formats import open_table
 from covermap.inputs.loggers.channels import frequencies_mhz
@@ -21,7 +21,7 @@ from covermap.inputs.options import ReadOptions
 from covermap.inputs.survey import load_survey
 from covermap.inputs.table import Table
 
-pytestmark = pytest.mark.filterwarnings("ignore::covermap.errors.CovermapWarning")
+pytestmark = pytest.mark.filterwarnings("ignore::covermap.core.errors.CovermapWarning")
 
 GNETTRACK = """\
 Timestamp,Longitude,Latitude,Operator,Node,CellID,LAC,NetworkTech,Level,LTERSSI,ARFCN,Height,IMEI

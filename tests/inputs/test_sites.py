@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from covermap import read_sites
-from covermap.errors import InputError, LimitError
+from covermap.core.errors import InputError, LimitError
 from covermap.inputs.sites import MAX_SITES, load_sites, place_sites
 
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from covermap import CovermapWarning, read_survey
-from covermap.errors import InputError
+from covermap.core.errors import InputError
 from covermap.inputs.points import place_points
 from covermap.inputs.sites import load_sites, place_sites
 from covermap.inputs.survey import load_survey, match_survey

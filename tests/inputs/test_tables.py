@@ -11,8 +11,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from covermap.errors import CovermapError, InputError, LimitError
-from covermap.inputs import wrappers
+from covermap.core.errors import CovermapError, InputError, LimitError
+from covermap.files import compression
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.plain import read_plain_table
 from covermap.inputs.sites import load_sites
@@ -195,12 +195,12 @@ def test_small_files_that_would_grow_without_bound_are_refused(survey, monkeypat
     book.active["A1"] = book.active["ZZ9000"] = 1
     book.save(far_cell := io.BytesIO())
     nested = CSV.encode()
-    for _ in range(wrappers.MAX_NESTING + 1):
+    for _ in range(compression.MAX_NESTING + 1):
         nested = gzip.compress(nested)
     for content in (far_cell.getvalue(), opendocument(ROWS, 2_000_000), nested):
         with pytest.raises(LimitError):
             survey(content)
-    monkeypatch.setattr(wrappers, "MAX_UNPACKED_BYTES", 10)
+    monkeypatch.setattr(compression, "MAX_UNPACKED_BYTES", 10)
     for way in ("gzip", "zip"):
         with pytest.raises(LimitError, match="when unpacked"):
             survey(SAVED_AS[way])

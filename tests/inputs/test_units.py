@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from covermap import CoverageModel, read_sites
-from covermap.errors import CovermapWarning, InputError
+from covermap.core.errors import CovermapWarning, InputError
 
 PLACE = {"id": ["A"], "lat": 47.0, "lon": 8.0}
 USUAL = {"frequency_mhz": 1800, "height_m": 30.48, "power_dbm": 40, "gain_dbi": 12.15}

@@ -8,11 +8,11 @@ import pytest
 import shapely
 
 from covermap import CoverageModel, Prior
+from covermap.core.errors import InputError
 from covermap.environment.buildings import index_footprints
 from covermap.environment.obstacles import Obstacles
 from covermap.environment.paths import Paths
 from covermap.environment.scene import Scene
-from covermap.errors import InputError
 from tests.environment.ground import FRAME, make_site
 from tests.propagation.test_indoor import ONE_METRE_DB, ring, scene_of
 
@@ -32,8 +32,8 @@ def paths_of(scene, start, places):
 
 
 def loss_db(scene, start, places, **parameters):
-    follow = Prior("dominant-path").declaration.partition
-    return follow(paths_of(scene, start, places), "default", **parameters)[0]
+    follow = Prior("dominant-path").declaration.over_paths.count
+    return follow(paths_of(scene, start, places), "default", **parameters).loss_db
 
 
 def free_db(length_m):

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from covermap import CovermapError, CovermapWarning, path_loss
+from covermap.core.notes import Caveats
 from covermap.environment.fan import Fan
-from covermap.notes import Caveats
 from covermap.propagation.registry import MODELS
 from tests.environment.ground import make_site
 
@@ -19,7 +19,7 @@ def test_a_sweep_gives_each_path_the_whole_loss_of_its_own_profile(id):
     fan = Fan(ground_m, np.zeros(100), np.zeros(100, np.int8), *radials, steps, rx_height_m)
     model = MODELS[id]
     for variant in model.variants:
-        swept_db = model.sweep(fan, make_site(), variant, Caveats(), k_factor=1.0)
+        swept_db = model.over_paths.sweep(fan, make_site(), variant, Caveats(), k_factor=1.0)
         for path, first in enumerate([0, 0, 0, 60, 60]):
             link = LINK | {"distance_m": fan.distance_m[path], "rx_height_m": rx_height_m[path]}
             profile_m = ground_m[first : first + steps[path] + 1]

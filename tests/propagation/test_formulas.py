@@ -7,7 +7,6 @@ from scipy.special import wofz
 from covermap import CovermapError, CovermapWarning, path_loss
 from covermap.propagation.link import Link
 from covermap.propagation.models.rooftop import edges_db
-from covermap.propagation.models.tr38901 import line_of_sight_probability
 from covermap.propagation.registry import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
@@ -66,25 +65,6 @@ def test_flat_edges_follow_their_recursion():
         fields[n] = (fields[:n] * terms[n:0:-1]).mean(axis=0)
     rows = np.array([1, 7, 100, 300])
     assert edges_db(t, rows[:, None]) == pytest.approx(-20 * np.log10(abs(fields[rows])), abs=0.005)
-
-
-@pytest.mark.parametrize(
-    ("scenario", "distance_m", "rx_height_m", "expected"),
-    [
-        ("uma", 10, 22.5, 1),
-        ("uma", 100, 1.5, 0.3477),
-        ("uma", 200, 22.5, 0.4406),
-        ("umi", 100, 1.5, 0.2310),
-        ("rma", 1000, 1.5, 0.3716),
-        ("inh-mixed", 5, 1, 0.4455),
-        ("inh-mixed", 20, 1, 0.2115),
-        ("inh-open", 20, 1, 0.8091),
-        ("inh-open", 100, 1, 0.4244),
-    ],
-)
-def test_line_of_sight_probability(scenario, distance_m, rx_height_m, expected):
-    found = line_of_sight_probability(scenario, distance_m, rx_height_m)
-    assert found == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize(

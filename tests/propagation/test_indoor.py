@@ -11,12 +11,19 @@ from covermap import CovermapError, Prior
 from covermap.environment.indoor import read_floor_plan
 from covermap.environment.paths import Paths
 from covermap.environment.scene import Scene
+from covermap.propagation.models.counting import AmongWalls
 from covermap.propagation.models.storey import storey_of
 from covermap.propagation.registry import all_models
 from tests.environment.ground import FRAME, make_site
+from tests.internals import open_layers
 
 ONE_METRE_DB = 40.052  # free space at 2.4 GHz
-COUNTING = [(m, variant) for m in all_models() if m.partition for variant in m.variants]
+COUNTING = [
+    (m, variant)
+    for m in all_models()
+    if isinstance(m.over_paths, AmongWalls)
+    for variant in m.variants
+]
 
 
 def ring(west, south, east, north):
@@ -59,7 +66,8 @@ def paths_to(scene, to_x_m, to_y_m, floor=0, counted=None, **site):
 
 def partition(text, paths):
     prior = Prior.parse(text).parts[-1]
-    return prior.declaration.partition(paths, prior.variant, **prior.arguments)
+    found = prior.declaration.over_paths.count(paths, prior.variant, **prior.arguments)
+    return found.loss_db, found.features
 
 
 @pytest.mark.parametrize(
@@ -115,7 +123,8 @@ def test_any_shape_of_paths_has_the_same_factors(office, model, variant):
     names = set()
     for shape in [(0,), (2, 3)]:
         paths = paths_to(office, np.full(shape, 25), np.full(shape, 9), 2, x_m=-200)
-        loss_db, factors = model.partition(paths, variant)
+        found = model.over_paths.count(paths, variant)
+        loss_db, factors = found.loss_db, found.features
         assert {loss_db.shape, *(each.loss_db.shape for each in factors.values())} == {shape}
         assert np.isfinite(loss_db).all()
         names.add(tuple(factors))
@@ -175,7 +184,9 @@ def test_a_neighbour_hides_a_side_from_the_floors_below_its_roof(office, tmp_pat
     }
     path = tmp_path / "buildings.geojson"
     path.write_text(json.dumps({"type": "FeatureCollection", "features": [neighbour]}))
-    built_up = replace(office, obstacles=Scene.open(FRAME, [make_site()], buildings=path).obstacles)
+    built_up = replace(
+        office, obstacles=open_layers(FRAME, [make_site()], buildings=path).obstacles
+    )
     mast = {"x_m": -200, "height_m": 40, "frequency_mhz": 900}
     hidden_db, clear_db = (
         partition("turkmani-into", paths_to(scene, [20, 20], [10, 10], np.array([0, 4]), **mast))[0]

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from covermap import CoverageModel, CovermapError, path_loss
+from covermap.core.notes import Caveats
 from covermap.environment.fan import Fan
-from covermap.notes import Caveats
 from covermap.propagation.registry import MODELS
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning", "error::RuntimeWarning")
@@ -29,7 +29,7 @@ def radial(ground_m, step_m, steps, rx_height_m=2.0):
 
 def sweep(fan, frequency_mhz=900.0, **parameters):
     site, caveats = SimpleNamespace(frequency_mhz=frequency_mhz, height_m=30.0), Caveats()
-    loss_db = MODELS["itm"].sweep(fan, site, "default", caveats, **parameters)
+    loss_db = MODELS["itm"].over_paths.sweep(fan, site, "default", caveats, **parameters)
     return loss_db, " ".join(note.text for note in caveats.notes())
 
 

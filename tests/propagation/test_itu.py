@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from covermap import CovermapError, CovermapWarning, path_loss
+from covermap.core.notes import Caveats
+from covermap.core.site import Site
 from covermap.environment.fan import SEA, Fan
-from covermap.notes import Caveats
 from covermap.propagation.link import Link
 from covermap.propagation.registry import MODELS
-from covermap.site import Site
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning", "ignore::covermap.CovermapWarning")
 
@@ -40,7 +40,9 @@ def simulated_fan(step_m, roughness_m=6.0, samples=60):
 
 
 def sweep(model, fan, site=SITE, **parameters):
-    return MODELS[model].sweep(fan, site, "default", Caveats(), **SETTINGS[model] | parameters)
+    return MODELS[model].over_paths.sweep(
+        fan, site, "default", Caveats(), **SETTINGS[model] | parameters
+    )
 
 
 def samples_of(fan, path):

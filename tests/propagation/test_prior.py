@@ -7,13 +7,15 @@ import pandas as pd
 import pytest
 
 from covermap import CoverageModel, CovermapWarning, path_loss
+from covermap.core.errors import InputError
 from covermap.environment import terrain as terrain_module
 from covermap.environment.paths import Paths
 from covermap.environment.scene import Scene
-from covermap.errors import InputError
+from covermap.propagation.models.sweeping import AlongRadials
 from covermap.propagation.prior import Prior
 from covermap.propagation.registry import MODELS
 from tests.environment.ground import FRAME, hills, make_site, write_terrain
+from tests.internals import open_layers
 
 HATA = Prior("okumura-hata")
 RADIO = {"frequency_mhz": 900, "tx_height_m": 30, "rx_height_m": 1.5}
@@ -23,7 +25,7 @@ RADIO = {"frequency_mhz": 900, "tx_height_m": 30, "rx_height_m": 1.5}
 def scene_of(tmp_path):
     def make(height, **layout):
         path = write_terrain(tmp_path / "t.tif", height, **layout)
-        return Scene.open(FRAME, [make_site()], terrain=path)
+        return open_layers(FRAME, [make_site()], terrain=path)
 
     return make
 
@@ -62,7 +64,7 @@ def test_hata_is_floored_at_free_space_and_tallies_instead_of_warning():
     near_db = path_loss("free-space", distance_m=10, **RADIO)
     far_db = path_loss("okumura-hata", distance_m=2000, **RADIO)
     assert budget.level_dbm == pytest.approx([35 - near_db, 35 - far_db])
-    assert budget.terms == {}
+    assert budget.features == {}
     assert "(1 path, 10 m)" in caveats_of(paths)
 
 
@@ -96,7 +98,7 @@ def test_diffraction_from_a_raster_matches_that_of_the_true_profile(scene_of, la
     expected_db = path_loss("bullington", distance_m=distance_m, profile_m=profile_m, **RADIO)
     budget = Prior("bullington").budget(eastwards(scene_of(ridge, **layout), distance_m))
     free_db = path_loss("free-space", distance_m=distance_m, **RADIO)
-    assert budget.terms["diffraction"] == pytest.approx(-expected_db, abs=0.1)
+    assert budget.features["diffraction"].loss_db == pytest.approx(expected_db, abs=0.1)
     assert budget.level_dbm == pytest.approx(30 - free_db - expected_db, abs=0.1)
 
 
@@ -105,7 +107,9 @@ def test_missing_terrain_is_tallied_and_is_not_sea_level(scene_of):
         return np.where((abs(x_m - 1000) < 100) & (abs(y_m) < 100), np.nan, 1500)
 
     paths = eastwards(scene_of(holed, size=100), [500, 2000, 5000])
-    assert np.array(list(HATA.budget(paths).terms.values())) == pytest.approx(0, abs=1e-6)
+    assert np.array(
+        [each.loss_db for each in HATA.budget(paths).features.values()]
+    ) == pytest.approx(0, abs=1e-6)
     missing_m = re.search(r"nearest known \(1 path, (\d+)", caveats_of(paths))[1]
     assert int(missing_m) == pytest.approx(2500, abs=50)
     assert "from their rims (2 paths" in caveats_of(paths)
@@ -127,9 +131,11 @@ def test_a_level_does_not_depend_on_which_places_are_asked_together(scene_of, mo
     assert levels([], []).shape == (0,)
 
 
-@pytest.mark.parametrize("model", [id for id, m in MODELS.items() if m.sweep])
+@pytest.mark.parametrize(
+    "model", [id for id, m in MODELS.items() if isinstance(m.over_paths, AlongRadials)]
+)
 def test_no_terrain_model_beats_free_space_at_the_foot_of_the_mast(model, tmp_path):
-    scene = Scene.open(FRAME, [], terrain=write_terrain(tmp_path / "t.tif", lambda x, y: 100))
+    scene = open_layers(FRAME, [], terrain=write_terrain(tmp_path / "t.tif", lambda x, y: 100))
     paths = eastwards(scene, [0, 5, 20])
     free_dbm = Prior("free-space").budget(eastwards(Scene(FRAME), [0, 5, 20])).level_dbm
     assert (Prior(model).budget(paths).level_dbm <= free_dbm + 1e-6).all()
@@ -156,7 +162,7 @@ def test_corrections_add_to_the_model():
 def test_a_diffraction_correction_takes_the_place_of_the_usual_one(scene_of, added, same):
     paths = eastwards(scene_of(hills), [3000, 9000])
     first, second = (Prior.parse(text).budget(paths) for text in (added, same))
-    assert first.terms["diffraction"].min() < -1
+    assert first.features["diffraction"].loss_db.max() > 1
     assert first.level_dbm == pytest.approx(second.level_dbm)
 
 

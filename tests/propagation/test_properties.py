@@ -56,7 +56,7 @@ def test_it_declares_itself(model, variant):
     assert {*model.valid, *model.unused} <= set(INPUTS)
     assert all(low <= high for low, high in model.valid.values())
     assert isinstance(model.confidence, str) or set(model.confidence) <= set(model.variants)
-    assert model.doubt or model.confidence_in(variant) != "unconfirmed"
+    assert model.caveat or model.confidence_in(variant) != "unconfirmed"
 
 
 @every()

@@ -5,8 +5,8 @@ from scipy.spatial import KDTree
 from covermap import CoverageModel, CovermapError
 from covermap.sampling.designs import DESIGNS, lay_out_design
 from covermap.sampling.designs.snapping import snap
-from covermap.sampling.reach import Reach
-from covermap.sampling.request import Request
+from covermap.sampling.options import PlanOptions
+from covermap.sampling.reachable import Reachable
 from tests.simulated import places, scatter, sites, survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
@@ -21,8 +21,8 @@ def model():
 
 
 def lay_out(model, design, count, xy_m, **options):
-    reach = Reach(rows=places(xy_m), xy_m=np.asarray(xy_m, float).T)
-    return lay_out_design(model, reach, Request(count=count, design=design, **options))
+    reach = Reachable(rows=places(xy_m), xy_m=np.asarray(xy_m, float).T)
+    return lay_out_design(model.fitted, reach, PlanOptions(count=count, design=design, **options))
 
 
 def stops_m(model, design, count, xy_m=FIELD_M):

@@ -111,7 +111,7 @@ def test_the_goal_walls_goes_behind_the_wall_that_no_reading_has_crossed(floor_p
 def test_one_radios_gain_is_that_of_conditioning_on_its_reading(floor_plan, survey):
     model = CoverageModel(SITES[:1], prior="multi-wall", floor_plan=floor_plan).fit(survey)
     place = pd.DataFrame({"x_m": [33.0], "y_m": [10.0], "floor": [0]})
-    names, covariance, with_level, variance = model.estimator.factor_outlook(
+    names, covariance, with_level, variance = model.fitted.loss_posterior(
         0, place["x_m"].to_numpy(), place["y_m"].to_numpy()
     )
     wall = np.array(["wall" in name for name in names])

@@ -6,9 +6,9 @@ import pytest
 import shapely
 
 from covermap import CoverageModel, CovermapError
-from covermap.sampling.belief import Belief
-from covermap.sampling.reach import find_reach
-from covermap.sampling.request import Request
+from covermap.sampling.design_criterion import DesignCriterion
+from covermap.sampling.options import PlanOptions
+from covermap.sampling.reachable import find_reachable
 from covermap.sampling.routes import choose_routes, order_stops
 from covermap.sampling.travel import DETOUR
 from tests import simulated
@@ -26,14 +26,14 @@ def model():
 
 
 def layer(model, shapes):
-    return geopandas.GeoDataFrame(geometry=list(shapes), crs=model.scene.frame.crs)
+    return geopandas.GeoDataFrame(geometry=list(shapes), crs=model.fitted.scene.frame.crs)
 
 
 def route(model, **options):
-    request = Request(start=START, **options)
-    reach = find_reach(model, request)
-    belief = Belief.about(model, reach.xy_m, area=reach.area)
-    return reach, belief, *choose_routes(belief, reach, request)
+    request = PlanOptions(start=START, **options)
+    reach = find_reachable(model.fitted, request)
+    objective = DesignCriterion.about(model.fitted, reach.xy_m, area=reach.area)
+    return reach, objective, *choose_routes(objective, reach, request)
 
 
 def said(notes):
@@ -41,8 +41,8 @@ def said(notes):
 
 
 def test_given_stops_are_put_in_the_shortest_order(model):
-    request = Request(count=6, start=START, candidates=PLACES[:6])
-    reach = find_reach(model, request)
+    request = PlanOptions(count=6, start=START, candidates=PLACES[:6])
+    reach = find_reachable(model.fitted, request)
     (found,), notes = order_stops(reach, range(6), request)
     loops = (shapely.LineString([(0, 0), *order, (0, 0)]) for order in permutations(reach.xy_m.T))
     assert found.km == pytest.approx(DETOUR * min(loop.length for loop in loops) / 1000)
@@ -60,15 +60,15 @@ def test_teams_keep_to_the_time_and_share_no_stop(model):
 
 def test_the_route_is_nearly_the_best_of_all_and_the_same_each_time(model):
     options = {"candidates": PLACES[:9], "limit_km": 3.5, "count": 3}
-    reach, belief, (found,), _ = route(model, **options)
+    reach, objective, (found,), _ = route(model, **options)
 
     def gain(picks):
-        return sum(map(belief.copy().take, picks))
+        return sum(map(objective.copy().take, picks))
 
     possible = [
         picks
         for count in (1, 2, 3)
-        for picks in permutations(belief.offered, count)
+        for picks in permutations(objective.offered, count)
         if DETOUR * shapely.LineString([(0, 0), *reach.xy_m.T[[*picks]], (0, 0)]).length <= 3500
     ]
     assert gain(found.picks) == pytest.approx(max(map(gain, possible)), rel=0.02)
@@ -100,14 +100,18 @@ def test_a_logged_route_follows_the_roads_and_reads_what_it_passes(model):
 def test_nothing_is_offered_in_an_exclusion_or_near_an_unreachable_stop(model):
     lake = layer(model, [shapely.box(0, 0, 900, 900)])
     gate = simulated.places((-300, -300))
-    x_m, y_m = find_reach(model, Request(count=1, radius_km=1, exclude=lake, unreachable=gate)).xy_m
+    x_m, y_m = find_reachable(
+        model.fitted, PlanOptions(count=1, radius_km=1, exclude=lake, unreachable=gate)
+    ).xy_m
     assert not ((x_m > 0) & (y_m > 0) & (x_m < 900) & (y_m < 900)).any()
     assert 50 < np.hypot(x_m + 300, y_m + 300).min() < 65
 
 
 def test_roads_cut_off_from_the_start_are_left_out_with_a_warning(model):
     roads = layer(model, shapely.linestrings([*STREETS, [(900, 0), (1400, 0)]]))
-    reach = find_reach(model, Request(count=1, start=START, roads=roads, radius_km=2))
+    reach = find_reachable(
+        model.fitted, PlanOptions(count=1, start=START, roads=roads, radius_km=2)
+    )
     assert reach.xy_m.max() == pytest.approx(600)
     assert "disconnected: 0.50 of its 7.70 km" in said(reach.notes)
 
@@ -115,8 +119,8 @@ def test_roads_cut_off_from_the_start_are_left_out_with_a_warning(model):
 def test_without_a_start_the_largest_joined_group_is_routed(model):
     roads = layer(model, shapely.linestrings([*STREETS, [(900, 0), (1400, 0)]]))
     stops = simulated.places([(1000, 0), (0, 600), (600, 0)])
-    request = Request(count=3, roads=roads, candidates=stops)
-    (found,), notes = order_stops(find_reach(model, request), range(3), request)
+    request = PlanOptions(count=3, roads=roads, candidates=stops)
+    (found,), notes = order_stops(find_reachable(model.fitted, request), range(3), request)
     assert sorted(found.picks) == [1, 2]
     assert "disconnected: 1 of the 3 stops" in said(notes)
 

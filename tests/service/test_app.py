@@ -2,8 +2,8 @@ import re
 
 import pytest
 
+from covermap.core.errors import InputError
 from covermap.coverage.extra_bands import ALL_BANDS
-from covermap.errors import InputError
 from covermap_service.settings import Settings
 
 

@@ -6,8 +6,8 @@ import pytest
 from fastapi.testclient import TestClient
 from PIL import Image
 
+from covermap.core.errors import InputError
 from covermap.coverage.bands import BANDS
-from covermap.errors import InputError
 from covermap.exports.colours import BELOW_THRESHOLD, Painter, colour
 from covermap.exports.hillshade import brightness
 from covermap_service.api import create_app

@@ -4,6 +4,7 @@ import pytest
 import rasterio
 
 from covermap import CoverageModel
+from covermap.coverage.options import GridOptions
 from covermap_service.demo import SENSITIVITY_DBM, write_demo_inputs
 from covermap_service.products import make_map
 
@@ -50,11 +51,11 @@ def test_the_readings_improve_the_map_and_are_labelled_simulated(demo, tmp_path)
     model = CoverageModel(demo.sites, terrain=demo.layers["terrain"]).fit(demo.survey)
     fractions = []
     facts = make_map(
-        model,
+        model.fitted,
+        GridOptions(**demo.map_options | {"cell_m": 300}),
         tmp_path,
         title=demo.name,
         progress=lambda stage, fraction: fractions.append(fraction),
-        **demo.map_options | {"cell_m": 300},
     )
 
     rmse_db = {score["method"]: score["rmse_db"] for score in facts["validation"]["scores"]}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from covermap_service.cli import main
-from tests.estimation.test_regression import ONE, SITES, THREE, north_of_site
+from tests.analysis.test_regression import ONE, SITES, THREE, north_of_site
 
 
 def covermap_fit(*arguments):

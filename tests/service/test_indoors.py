@@ -12,8 +12,8 @@ from pyproj import Geod, Transformer
 from typer.testing import CliRunner
 
 from covermap import CoverageModel, export_map
+from covermap.core.errors import InputError
 from covermap.coverage.bands import BANDS
-from covermap.errors import InputError
 from covermap.exports.colours import colour
 from covermap_service.cli import app
 from covermap_service.demo_office import TRUE_WALL_LOSS_DB, write_office_inputs

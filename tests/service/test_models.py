@@ -6,7 +6,7 @@ import pytest
 from covermap.propagation.catalogue import reference_page
 from covermap.propagation.registry import MODELS
 from covermap_service.cli import main
-from covermap_service.options import MapOptions
+from covermap_service.options import MapBody
 
 
 def printed(capsys, *arguments):
@@ -42,7 +42,7 @@ def test_the_api_gives_what_the_command_does(idle_api, capsys):
     "prior", ["free-space + itu-p676", {"model": "free-space", "corrections": ["itu-p676"]}]
 )
 def test_a_request_takes_a_prior_as_text_or_as_an_object(prior):
-    assert MapOptions(prior=prior).prior == prior
+    assert MapBody(prior=prior).prior == prior
 
 
 def test_a_request_cannot_name_a_file_as_its_prior(idle_api, tmp_path):

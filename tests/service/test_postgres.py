@@ -9,7 +9,7 @@ from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from sqlalchemy import select
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
 from covermap_service.errors import NotFoundError, StoreError
 from covermap_service.settings import Settings
 from covermap_service.store import Job, JobKind, Store

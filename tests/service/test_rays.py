@@ -6,7 +6,7 @@ import pytest
 from shapely import box
 
 from covermap import CoverageModel
-from covermap.errors import InputError
+from covermap.core.errors import InputError
 from covermap_service.cli import main
 from tests.environment.ground import FRAME, write_shapes
 from tests.service.test_indoors import plan_file

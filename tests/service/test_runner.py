@@ -3,7 +3,7 @@ import time
 
 import pytest
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
 from covermap_service.runner import Runner
 from covermap_service.store import JobKind
 

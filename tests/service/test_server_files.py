@@ -16,9 +16,9 @@ import pytest
 import shapely
 from pyproj import CRS
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
+from covermap.files.crs import refuse_named_paths
 from covermap.inputs.columns import SITES, SURVEY
-from covermap.inputs.gis.crs import refuse_named_paths
 from covermap_service.reading import ReadFields
 from tests.service.network import SITE, csv_file, readings, terrain_file
 

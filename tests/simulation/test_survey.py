@@ -65,7 +65,7 @@ def test_only_readings_below_the_limit_are_not_heard(model):
 
 def test_a_survey_reads_the_field_of_the_same_seed(model):
     field = simulate_field(model, 1, 50, seed=4).stack(cell=("y", "x")).dropna("cell")
-    lat, lon = model.scene.frame.to_degrees(field["x"], field["y"])
+    lat, lon = model.fitted.scene.frame.to_degrees(field["x"], field["y"])
     survey = simulate_survey(model, points=pd.DataFrame({"lat": lat, "lon": lon}), seed=4)
     np.testing.assert_allclose(survey["level_dbm"], field["level_dbm"], atol=0.01)
 

@@ -6,10 +6,12 @@ import pytest
 from scipy.stats import multivariate_normal
 
 from covermap import CoverageModel, CovermapError, CovermapWarning, read_sites
+from covermap.propagation.criterion import Criterion
+from covermap.siting.candidate_levels import predict_candidates
 from covermap.siting.candidates import place_candidates
-from covermap.siting.cover import Chances, Search
-from covermap.siting.demand import Where, lay_out_demand
-from covermap.siting.prospects import foresee
+from covermap.siting.cover import Chances, SetCover
+from covermap.siting.demand import lay_out_demand
+from covermap.siting.options import DemandOptions
 from tests import simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
@@ -32,7 +34,7 @@ def test_the_picks_are_about_as_few_as_exhaustive_search_finds():
         apart = np.linalg.norm(random.random((9, 1, 2)) - random.random((40, 2)), axis=2)
         spread = np.full_like(apart, 4)
         chances = Chances(-35 * np.log10(apart / 0.55), spread, spread, np.arange(9))
-        search = Search(chances, 0, 0.9)
+        search = SetCover(chances, 0, 0.9)
         wanted = search.possible.sum()
         sets = (each for size in range(10) for each in combinations(range(9), size))
         fewest = next(each for each in sets if search.covered(each).sum() == wanted)
@@ -51,9 +53,9 @@ def test_a_candidate_is_predicted_as_a_refit_with_it_in_the_site_list_would():
     survey = simulated.survey(simulated.scatter(80), site="A")
     prior = "okumura-hata:suburban"
     model = CoverageModel(both[:1], prior).fit(survey)
-    _, new, notes = place_candidates(model, both[1:][["lat", "lon"]], None)
-    rows = lay_out_demand(model, Where(places=PLACES), None).rows
-    ahead = foresee(model.estimator, new, rows, existing=False)
+    _, new, notes = place_candidates(model.fitted, both[1:][["lat", "lon"]], None)
+    rows = lay_out_demand(model.fitted, DemandOptions(places=PLACES), Criterion.of(-100)).rows
+    ahead = predict_candidates(model.fitted, new, rows, existing=False)
     refit = CoverageModel(both, prior).fit(survey).predict(PLACES.assign(site="B"))
     assert ahead.level_dbm[0] == pytest.approx(refit["level_dbm"], abs=0.2)
     assert np.hypot(ahead.common_db, ahead.own_db)[0] == pytest.approx(refit["sigma_db"], abs=0.2)

@@ -13,13 +13,13 @@ from distributed import Client
 
 import covermap_workers
 from covermap import CovermapError
-from covermap.coverage.grid import lay_out_grid
 from covermap.coverage.tiles import compute_dataset
 from covermap_service.cli import main
-from covermap_workers import bundles
+from covermap_workers import file_transfer
 from covermap_workers.maps import write_map
 from covermap_workers.remote import remote_cluster
 from tests.coverage.maps import model_of, survey_of
+from tests.internals import grid_of
 from tests.service.network import SITE, terrain_file
 from tests.service.real import free_port, until
 from tests.workers.real import PRIVATE, running_dask
@@ -49,7 +49,7 @@ def model_on(terrain="hills.tif"):
 
 
 def assert_holds(path, model):
-    expected = compute_dataset(model, lay_out_grid(model, **SMALL)).to_dataarray()
+    expected = compute_dataset(model.fitted, grid_of(model, **SMALL)).to_dataarray()
     with rasterio.open(path) as raster:
         np.testing.assert_array_equal(raster.read(), expected)
 
@@ -61,16 +61,16 @@ def map_despite(mishap, model, cluster):
         if fraction > 0.2 and mishaps:
             mishaps.pop()()
 
-    grid = lay_out_grid(model, **SMALL)
-    write_map(model, grid, "map.tif", cluster=cluster, tile_size=10, progress=progress)
+    grid = grid_of(model, **SMALL)
+    write_map(model.fitted, grid, "map.tif", cluster=cluster, tile_size=10, progress=progress)
     assert not mishaps
 
 
 def test_workers_fit_and_map_with_terrain_that_they_cannot_see(cluster, dask, monkeypatch):
     assert not any(cluster.client.run(os.path.exists, str(PRIVATE / "hills.tif")).values())
-    monkeypatch.setattr(bundles, "PIECE_BYTES", 15_000)
+    monkeypatch.setattr(file_transfer, "PIECE_BYTES", 15_000)
     fitted = cluster.run(partial(model_on().fit, survey_of()), lambda: None)
-    assert fitted.scene.terrain.source.path == str(PRIVATE / "hills.tif")
+    assert fitted.fitted.scene.terrain.source.path == str(PRIVATE / "hills.tif")
 
     sent, run = [], cluster.client.run
     monkeypatch.setattr(cluster.client, "run", lambda *a, **k: sent.append(a[0]) or run(*a, **k))
@@ -78,7 +78,7 @@ def test_workers_fit_and_map_with_terrain_that_they_cannot_see(cluster, dask, mo
     assert_holds("map.tif", fitted)
     assert [copy.read_bytes() for copy in dask.files("hills.tif")] == [HILLS, HILLS]
     # The model goes to each worker once, and the terrain to the one that did not make the fit.
-    assert sent.count(bundles._shelve) == 3
+    assert sent.count(file_transfer._shelve) == 3
 
 
 @pytest.mark.parametrize("terrain", ["hills.zip", "grids"])
@@ -114,7 +114,7 @@ def test_the_command_line_maps_on_a_cluster(cluster, dask, capsys):
 
 
 def test_an_error_on_a_worker_is_raised_as_itself(cluster):
-    with pytest.raises(CovermapError, match="averaging must be one of"):
+    with pytest.raises(CovermapError, match="'mode' is not a known averaging"):
         cluster.run(partial(model_on().fit, survey_of(), averaging="mode"), lambda: None)
 
 

@@ -5,15 +5,14 @@ import numpy as np
 import psutil
 import pytest
 import rasterio
-import xarray as xr
 from threadpoolctl import threadpool_info
 
-from covermap.coverage.grid import lay_out_grid
 from covermap.coverage.tiles import compute_dataset
 from covermap_workers import maps
 from covermap_workers.embedded import embedded_cluster
-from covermap_workers.maps import map_dataset, write_map
+from covermap_workers.maps import write_map
 from tests.coverage.maps import model_of, survey_of
+from tests.internals import grid_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
 
@@ -25,12 +24,12 @@ def model():
 
 @pytest.fixture(scope="module")
 def grid(model):
-    return lay_out_grid(model, radius_km=1, cell_m=40)
+    return grid_of(model, radius_km=1, cell_m=40)
 
 
 @pytest.fixture(scope="module")
 def expected(model, grid):
-    return compute_dataset(model, grid)
+    return compute_dataset(model.fitted, grid)
 
 
 @pytest.fixture(params=["threads", "embedded"])
@@ -50,22 +49,17 @@ def assert_holds(path, expected):
 
 @pytest.mark.parametrize("tile_size", [17, 256])
 def test_tiling_and_workers_change_no_bit(tmp_path, model, grid, expected, cluster, tile_size):
-    notes = write_map(model, grid, tmp_path / "map.tif", cluster=cluster, tile_size=tile_size)
+    notes = write_map(
+        model.fitted, grid, tmp_path / "map.tif", cluster=cluster, tile_size=tile_size
+    )
     assert_holds(tmp_path / "map.tif", expected)
     assert {note.text for note in notes} <= set(expected.attrs["notes"])
     assert [file.name for file in tmp_path.iterdir()] == ["map.tif"]
 
 
-def test_the_lazy_dataset_is_the_same_map(model, grid, expected, cluster):
-    lazy = map_dataset(model, grid, tile_size=32)
-    assert lazy.level_dbm.chunks == ((32, 18), (32, 32, 6))
-    assert lazy.rio.crs == expected.rio.crs
-    xr.testing.assert_equal(lazy.compute(scheduler=cluster and cluster.client), expected)
-
-
 def test_progress_rises_from_nothing_to_all(tmp_path, model, grid):
     seen = []
-    write_map(model, grid, tmp_path / "map.tif", tile_size=32, progress=seen.append)
+    write_map(model.fitted, grid, tmp_path / "map.tif", tile_size=32, progress=seen.append)
     assert (seen[0], seen[-1]) == (0, 1)
     assert seen == sorted(set(seen))
 
@@ -82,7 +76,7 @@ def test_an_error_from_progress_stops_the_work(tmp_path, model, grid, cluster, m
     path = tmp_path / "map.tif"
     path.write_text("the old map")
     with pytest.raises(InterruptedError):
-        write_map(model, grid, path, cluster=cluster, tile_size=8, progress=cancel)
+        write_map(model.fitted, grid, path, cluster=cluster, tile_size=8, progress=cancel)
     assert 0 < len(started) < len(grid.tiles(8)) / 4
     assert [file.read_text() for file in tmp_path.iterdir()] == ["the old map"]
 
@@ -90,17 +84,17 @@ def test_an_error_from_progress_stops_the_work(tmp_path, model, grid, cluster, m
 def test_an_error_in_a_tile_reaches_the_caller(tmp_path, model, grid, cluster, monkeypatch):
     monkeypatch.setattr(maps, "compute_tile", lambda *job: 1 / 0)
     with pytest.raises(ZeroDivisionError):
-        write_map(model, grid, tmp_path / "map.tif", cluster=cluster)
+        write_map(model.fitted, grid, tmp_path / "map.tif", cluster=cluster)
     assert not list(tmp_path.iterdir())
 
 
 def test_the_whole_map_is_never_in_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(maps, "CPU_COUNT", 2)
     model = model_of()
-    grid = lay_out_grid(model, radius_km=1, cell_m=2)
+    grid = grid_of(model, radius_km=1, cell_m=2)
     tracemalloc.start()
     try:
-        write_map(model, grid, tmp_path / "map.tif", tile_size=100)
+        write_map(model.fitted, grid, tmp_path / "map.tif", tile_size=100)
         _, peak_bytes = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()

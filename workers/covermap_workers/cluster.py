@@ -15,8 +15,8 @@ from typing import Any, TypeVar
 
 from distributed import Client, Future, KilledWorker
 
-from covermap.errors import CovermapError
-from covermap_workers.parcels import ClusterError, Lacking, Parcel
+from covermap.core.errors import CovermapError
+from covermap_workers.packed_task import ClusterError, Lacking, PackedTask
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -103,7 +103,7 @@ class Cluster:
     @contextmanager
     def _pack(self, function: Callable[..., Any], files: Collection[Path]) -> Iterator[Any]:
         with TemporaryDirectory(prefix="covermap-parcel-") as folder:
-            yield Parcel(function, files, Path(folder))
+            yield PackedTask(function, files, Path(folder))
 
 
 @dataclass
@@ -124,7 +124,7 @@ class _Task:
 class _Batch:
     """Dask reruns a dead worker's tasks. This sends again those that a scheduler forgot."""
 
-    def __init__(self, cluster: Cluster, parcel: Parcel) -> None:
+    def __init__(self, cluster: Cluster, parcel: PackedTask) -> None:
         self._cluster, self._parcel = cluster, parcel
         self._news = threading.Event()
         self._sound_s = time.monotonic()

@@ -12,7 +12,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, Future, Scheduler, SpecCluster, Worker
 from distributed.comm import inproc
 
-from covermap.estimation.linear import one_thread
+from covermap.estimation.linear_algebra import one_thread
 from covermap_workers.cluster import Cluster
 
 _LOOPBACK = "127.0.0.1"

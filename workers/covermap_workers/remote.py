@@ -8,9 +8,9 @@ from contextlib import contextmanager, suppress
 from distributed import Client
 from distributed.comm import get_address_host_port
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
 from covermap_workers.cluster import NO_SCHEDULER, WAIT_S, Cluster
-from covermap_workers.parcels import ClusterError
+from covermap_workers.packed_task import ClusterError
 
 log = logging.getLogger(__name__)
 

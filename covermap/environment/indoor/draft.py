@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import shapely
 
+from covermap.core.constants import INDOOR_STOREY_M
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note
 from covermap.environment.indoor.materials import GENERIC, SLABS, recognise
-from covermap.environment.indoor.plan import STOREY_M, FloorPlan, Georeference, Picture, Walls
-from covermap.errors import InputError, LimitError
-from covermap.notes import Note
+from covermap.environment.indoor.plan import FloorPlan, Georeference, Picture, Walls
 
 UNITS_M = {"m": 1.0, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "in": 0.0254}
 MAX_WALLS, MAX_MATERIALS, MAX_FLOOR = 200_000, 64, 200
@@ -104,7 +105,7 @@ class Draft:
             walls,
             materials,
             floors,
-            self.storey_m or STOREY_M,
+            self.storey_m or INDOOR_STOREY_M,
             self.storeys_m,
             self.pictures,
             self.georeference,
@@ -142,7 +143,9 @@ class Draft:
             )
             notes.append(Note("warning", text))
         if self.storey_m is None and set(floors[:-1]) - set(self.storeys_m):
-            notes.append(Note("assumed", f"{self.name}: storeys are taken as {STOREY_M} m high."))
+            notes.append(
+                Note("assumed", f"{self.name}: storeys are taken as {INDOOR_STOREY_M} m high.")
+            )
         return notes
 
 

@@ -11,10 +11,10 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 from covermap.environment.indoor.draft import UNITS_M, Draft, material_name
 from covermap.environment.indoor.materials import recognise
-from covermap.errors import InputError
-from covermap.notes import Note
 
 _INSUNITS = {b"1": "in", b"2": "ft", b"4": "mm", b"5": "cm", b"6": "m"}
 # Doors are drawn open, with the arc of their swing: neither stands where the door does.

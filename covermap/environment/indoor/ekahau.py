@@ -6,6 +6,8 @@ from typing import Any
 
 import shapely
 
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 from covermap.environment.indoor.draft import (
     MAX_THICKNESS_M,
     Draft,
@@ -15,8 +17,6 @@ from covermap.environment.indoor.draft import (
 )
 from covermap.environment.indoor.geojson import reading
 from covermap.environment.indoor.pictures import place_picture
-from covermap.errors import InputError
-from covermap.notes import Note
 
 _BAND_MHZ = {"TWO": 2440.0, "FIVE": 5500.0, "SIX": 6200.0}  # nearest wins: 5 GHz ends at 5850
 Record = dict[str, Any]

@@ -8,6 +8,8 @@ from typing import Any
 import shapely
 from shapely.errors import ShapelyError
 
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 from covermap.environment.indoor.draft import (
     MAX_THICKNESS_M,
     UNITS_M,
@@ -17,8 +19,6 @@ from covermap.environment.indoor.draft import (
     number,
 )
 from covermap.environment.indoor.plan import Georeference
-from covermap.errors import InputError
-from covermap.notes import Note
 
 Fetch = Callable[[str], bytes]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covermap.constants import LIGHT_M_PER_NS
+from covermap.core.constants import LIGHT_M_PER_NS
 
 GENERIC = "wall"
 MAX_LOSS_DB = 40.0  # past this the signal arrives round a wall, not through it

@@ -5,9 +5,9 @@ from typing import Any
 
 from PIL import Image
 
+from covermap.core.errors import InputError, LimitError
 from covermap.environment.indoor.draft import MAX_SPAN_M, number
 from covermap.environment.indoor.plan import Picture
-from covermap.errors import InputError, LimitError
 
 MAX_PIXELS = 64_000_000
 _FORMATS = ("PNG", "JPEG", "BMP", "GIF", "TIFF", "WEBP")

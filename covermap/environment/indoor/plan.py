@@ -4,17 +4,14 @@ import base64
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
+from covermap.core.arrays import Floats, Ints
+from covermap.core.constants import INDOOR_STOREY_M
+from covermap.core.notes import Note
 from covermap.environment.indoor.materials import material_loss_db
-from covermap.environment.scene import STOREY_M
-from covermap.notes import Note
-
-if TYPE_CHECKING:
-    from covermap.environment.paths import Paths
 
 Bounds = tuple[float, float, float, float]  # least x, least y, greatest x, greatest y
 
@@ -90,7 +87,7 @@ class FloorPlan:
     walls: Walls
     materials: tuple[str, ...]
     floors: tuple[int, ...]
-    storey_m: float = STOREY_M
+    storey_m: float = INDOOR_STOREY_M
     storeys_m: Mapping[int, float] = field(default_factory=dict)  # those that differ
     pictures: Mapping[int, Picture] = field(default_factory=dict)
     georeference: Georeference | None = None
@@ -126,11 +123,6 @@ class FloorPlan:
             name: float(np.median(loss_db[self.walls.material == index]))
             for index, name in enumerate(self.materials)
         }
-
-    def cross(self, paths: "Paths") -> Crossings:
-        from covermap.environment.indoor.rays import cross_walls  # numba is slow to import
-
-        return cross_walls(self, paths)
 
     def to_geojson(self) -> dict[str, Any]:
         """Plain JSON that `read_floor_plan` reads back as the same plan."""

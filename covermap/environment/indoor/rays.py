@@ -4,17 +4,13 @@ All the paths leave one site, so the index is polar: each storey's walls are fil
 sectors of bearing that they span, nearest first. A ray tests little more than the walls it meets.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
-from covermap.arrays import Flags, Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.compiled import njit
+from covermap.core.site import Site
 from covermap.environment.indoor.plan import Crossings, FloorPlan, Walls
-
-if TYPE_CHECKING:
-    from covermap.environment.paths import Paths
-    from covermap.site import Site
+from covermap.environment.path_ends import PathEnds
 
 MOUNT_M = 0.3  # a site this near a wall is mounted on it
 FACES_M = 0.4  # parallel lines of one material this close are the faces of one wall
@@ -24,7 +20,7 @@ TOUCH_M = 1e-7  # absorbs rounding, so that a ray along a wall is exactly along 
 MAX_SECTORS = 1024
 
 
-def cross_walls(plan: FloorPlan, paths: "Paths") -> Crossings:
+def cross_walls(plan: FloorPlan, paths: PathEnds) -> Crossings:
     site, shape = paths.site, paths.x_m.shape
     floor = np.broadcast_to(paths.floor, shape).astype(np.int64).ravel()
     lowest, highest = floor.min(initial=site.floor), floor.max(initial=site.floor)
@@ -48,7 +44,7 @@ def cross_walls(plan: FloorPlan, paths: "Paths") -> Crossings:
     return Crossings(first, wall, walls.material[wall], along_m, cos, plan.materials, shape)
 
 
-def mounted_on(walls: Walls, site: "Site") -> Flags:
+def mounted_on(walls: Walls, site: Site) -> Flags:
     ends_m = walls.ends_m - np.tile([site.x_m, site.y_m], 2)
     face_m = _distance_m(ends_m) - np.nan_to_num(walls.thickness_m) / 2
     return _mounting(ends_m, face_m, walls.floor == site.floor)

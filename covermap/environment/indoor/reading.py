@@ -6,8 +6,8 @@ import posixpath
 from functools import lru_cache
 from pathlib import Path
 
+from covermap.core.errors import InputError, LimitError
 from covermap.environment.indoor.plan import FloorPlan
-from covermap.errors import InputError, LimitError
 
 MAX_BYTES = 200_000_000
 _PICTURES = (b"\x89PNG", b"\xff\xd8", b"GIF8", b"BM", b"II*\0", b"MM\0*", b"RIFF", b"%PDF")
@@ -69,7 +69,7 @@ def _parse_json(content: bytes) -> object:
 
 def _unzip(content: bytes, name: str) -> dict[str, bytes]:
     """By file name in lower case, without folders."""
-    from covermap.inputs.gis.archive import unzip
+    from covermap.files.zipped import unzip
 
     members: dict[str, bytes] = {}
     for path, member in unzip(content, name, "").items():

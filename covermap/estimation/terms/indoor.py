@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.environment.paths import Paths
 from covermap.estimation.terms import Reference, Term
 from covermap.estimation.terms.outdoor import PATTERN
+from covermap.propagation import features
 from covermap.propagation.levels import Budget
 
 OFFSET = Term("offset", "dB", 8, 1.2, band_sd=8, box_sd=1.5)
@@ -44,6 +45,6 @@ def path_terms(reference: Reference, paths: Paths, budget: Budget) -> dict[Term,
         total_db = np.sum(walls_db, axis=0)
         eased_db = _DETOUR_FROM_DB * np.log1p(total_db / _DETOUR_FROM_DB)
         values |= {DETOUR: eased_db - total_db, FLOOR_WALLS: -eased_db * elsewhere}
-    if "pattern" in budget.terms:
-        values[PATTERN] = budget.terms["pattern"]
+    if pattern := budget.features.get(features.PATTERN):
+        values[PATTERN] = -pattern.loss_db
     return values

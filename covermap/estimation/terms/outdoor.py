@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.environment.paths import Paths
 from covermap.estimation.terms import Reference, Term
+from covermap.propagation import features
 from covermap.propagation.levels import Budget
 
 OFFSET = Term("offset", "dB", shared_sd=8, own_sd=4)
@@ -39,12 +40,12 @@ def path_terms(reference: Reference, paths: Paths, budget: Budget) -> dict[Term,
         FAR_SLOPE: np.maximum(decades - _FAR_BEND, 0),
         HEIGHT: np.log10(np.maximum(paths.rx_height_m, 0.1) / reference.height_m),
     }
-    for name, term in (("pattern", PATTERN), ("effective_height", EFFECTIVE_HEIGHT)):
-        if name in budget.terms:
-            values[term] = budget.terms[name]
-    if "diffraction" in budget.terms:
-        values[GRAZING] = np.maximum(budget.terms["diffraction"], -GRAZING_UP_TO_DB)
-        values[SHADOW] = budget.terms["diffraction"] - values[GRAZING]
+    for name, term in ((features.PATTERN, PATTERN), (features.EFFECTIVE_HEIGHT, EFFECTIVE_HEIGHT)):
+        if name in budget.features:
+            values[term] = -budget.features[name].loss_db
+    if diffraction := budget.features.get(features.DIFFRACTION):
+        values[GRAZING] = -np.minimum(diffraction.loss_db, GRAZING_UP_TO_DB)
+        values[SHADOW] = -diffraction.loss_db - values[GRAZING]
     for name, factor in budget.factors.items():
         values[Term(name, "share added", *_FACTOR_SD, least=-1)] = -factor.loss_db
     if paths.scene.terrain is not None:

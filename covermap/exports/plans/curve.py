@@ -13,9 +13,10 @@ def draw_curve(plan: Plan, figure: "SubFigure") -> None:
 
     from covermap.exports.report.plots import ACCENT, INK, RULE
 
+    at = "" if plan.threshold_dbm is None else f" at {plan.threshold_dbm:g} dBm"
     titles = {
         "sigma_db": "Expected sigma, dB",
-        "doubt_pct": f"Area in doubt at {plan.threshold_dbm:g} dBm, %",
+        "doubt_pct": f"Area misclassified{at}, %",
     }
     readings, stops = plan.curve["readings"], len(plan.stops)
     for axes, (column, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):

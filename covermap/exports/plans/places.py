@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ElementTree, SubElement, indent
 
-from covermap import __version__
-from covermap.errors import InputError
+from covermap.core.errors import InputError
+from covermap.core.version import __version__
 from covermap.exports.markup import legal_in_xml
 from covermap.sampling.result import STOP_COLUMNS, Journey, Plan, records
 

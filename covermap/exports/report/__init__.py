@@ -4,26 +4,23 @@ import json
 import shutil
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+from covermap.analysis.validation import Validation
+from covermap.core.notes import Note
 from covermap.coverage.grid import Grid
+from covermap.estimation.fitted import FittedModel
 from covermap.exports.report.facts import Facts, gather_facts
 from covermap.exports.report.page import render_page
-from covermap.notes import Note
-
-if TYPE_CHECKING:
-    from covermap.estimation.validation import Validation
-    from covermap.model import CoverageModel
 
 
 def write_report(
     folder: Path,
-    model: "CoverageModel",
+    model: FittedModel,
     grid: Grid,
     geotiff: Path,
     *,
     title: str,
-    validation: "Validation | None",
+    validation: Validation | None,
     notes: Iterable[Note] = (),
     floor_folders: Mapping[int, str] | None = None,
 ) -> Facts:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from PIL import Image
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 
 if TYPE_CHECKING:
     from covermap.environment.indoor import FloorPlan

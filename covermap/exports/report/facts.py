@@ -5,28 +5,27 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from rasterio.transform import array_bounds
 
-from covermap import __version__
-from covermap.coverage.evidence import position_keys, readings_on_floor
+from covermap.analysis.validation import Validation
+from covermap.analysis.variogram import variogram
+from covermap.core.notes import Note
+from covermap.core.site import Site
+from covermap.core.version import __version__
 from covermap.coverage.extrapolation import extrapolated_share
 from covermap.coverage.grid import Grid
 from covermap.coverage.share import covered_share
 from covermap.coverage.summary import summarise
-from covermap.estimation.variogram import variogram
+from covermap.estimation.fitted import FittedModel
+from covermap.estimation.summary import describe_fit
+from covermap.exports.map_points import position_keys, readings_on_floor
 from covermap.exports.report.notes import tidy
 from covermap.exports.report.partitions import fitted_partitions
 from covermap.exports.report.wording import verdict
-from covermap.notes import Note
 from covermap.propagation.budget import leg
-from covermap.site import Site
-
-if TYPE_CHECKING:
-    from covermap.estimation.validation import Validation
-    from covermap.model import CoverageModel
 
 FORMAT = 1
 MAX_LINES_LISTED = 1000
@@ -54,15 +53,15 @@ Facts = dict[str, Any]
 
 
 def gather_facts(
-    model: "CoverageModel",
+    model: FittedModel,
     grid: Grid,
     geotiff: Path,
     *,
     title: str,
-    validation: "Validation | None",
+    validation: Validation | None,
     notes: Iterable[Note],
 ) -> Facts:
-    described = model.describe()
+    described = describe_fit(model)
     body = _plain(
         {
             "threshold_dbm": grid.threshold_dbm,
@@ -94,17 +93,17 @@ def gather_facts(
     }
 
 
-def _coverage(model: "CoverageModel", geotiff: Path) -> Facts:
+def _coverage(model: FittedModel, geotiff: Path) -> Facts:
     share = covered_share(model, geotiff)
     return {
         "expected_covered_share": share and share.expected,
         "covered_share_90": share and (share.low, share.high),
-        "extrapolated_share": extrapolated_share(model.estimator, geotiff),
+        "extrapolated_share": extrapolated_share(model, geotiff),
         **summarise(geotiff),
     }
 
 
-def _indoors(model: "CoverageModel", grid: Grid, described: Facts) -> Facts:
+def _indoors(model: FittedModel, grid: Grid, described: Facts) -> Facts:
     means = readings_on_floor(model)
     return {
         "floor": model.floor,

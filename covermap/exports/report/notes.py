@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from covermap.notes import Note
+from covermap.core.notes import Note
 
 _OUT_OF_RANGE = re.compile(r"(.+) is not published for (.+), and was extrapolated (\(.+\))\.")
 _SILENCE = re.compile(r"“Not heard” for (.+) is taken as (.+)")

@@ -5,28 +5,26 @@ from datetime import datetime
 from functools import cache
 from pathlib import Path
 from string import ascii_uppercase
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from covermap.coverage.evidence import readings_on_floor
+from covermap.analysis.validation import Validation
 from covermap.coverage.grid import Grid
 from covermap.environment.frame import Frame
+from covermap.estimation.fitted import FittedModel
+from covermap.exports.map_points import readings_on_floor
 from covermap.exports.report import charts, plots, wording
 from covermap.exports.report.facts import Facts
 from covermap.exports.report.view import Pin, View, scale_bar, site_pins
 
-if TYPE_CHECKING:
-    from covermap.estimation.validation import Validation
-    from covermap.model import CoverageModel
-
 
 def render_page(
     facts: Facts,
-    model: "CoverageModel",
+    model: FittedModel,
     grid: Grid,
     geotiff: Path,
-    validation: "Validation | None",
+    validation: Validation | None,
     floor_folders: Mapping[int, str],
 ) -> str:
     view = View.around(grid)

@@ -1,18 +1,17 @@
 """What a survey taught about a building's walls, floors and exponents, band by band."""
 
 from collections import defaultdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
+from covermap.estimation.fitted import FittedModel
 
 _BAND_GAP = 1.25  # frequencies nearer than this ratio are listed together
 _ORDER = ("wall", "floor", "turn", "exponent")
 
 
-def fitted_partitions(model: "CoverageModel", described: dict[str, Any]) -> list[dict[str, Any]]:
+def fitted_partitions(model: FittedModel, described: dict[str, Any]) -> list[dict[str, Any]]:
     """Each figure as the middle one of a band's radios has it, and how far the others differ."""
     frequencies = np.unique([site.frequency_mhz for site in model.sites])
     bands = np.split(
@@ -21,9 +20,9 @@ def fitted_partitions(model: "CoverageModel", described: dict[str, Any]) -> list
     ends = {each: (band[0], band[-1]) for band in bands for each in band}
     found = defaultdict(list)
     for index, (site, fit) in enumerate(zip(model.sites, described["sites"], strict=True)):
-        group, member = model.estimator.membership(index)
-        names = [term.name for term in group.layout.trend.terms]
-        factors = {names[k]: factor for k, factor in group.layout.factors(member).items()}
+        group, member = model.membership(index)
+        names = [term.name for term in group.design.trend.terms]
+        factors = {names[k]: factor for k, factor in group.design.factors(member).items()}
         for term in fit["terms"]:
             if factor := factors.get(term["name"]):
                 key = ends[site.frequency_mhz], _ORDER.index(factor.kind), term["name"]

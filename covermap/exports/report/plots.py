@@ -4,7 +4,7 @@ import base64
 import io
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -14,17 +14,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
-from covermap.arrays import Flags, Floats
+from covermap.core.arrays import Flags, Floats
 from covermap.coverage.extra_bands import ALL_BANDS
 from covermap.coverage.extrapolation import extrapolated_cells
 from covermap.environment.terrain import Terrain
+from covermap.estimation.fitted import FittedModel
 from covermap.exports.colours import caption, colour
 from covermap.exports.hillshade import brightness
 from covermap.exports.report.building import Drawing
 from covermap.exports.report.view import View
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
 
 PICTURE_PX = 1200
 MAX_CELLS_ACROSS = 900
@@ -56,17 +54,17 @@ class Sheet:
     drawing: Drawing | None = None
 
     @classmethod
-    def read(cls, geotiff: Path, view: View, model: "CoverageModel") -> Self:
+    def read(cls, geotiff: Path, view: View, model: FittedModel) -> Self:
         with rasterio.open(geotiff) as raster:
             bands, (west, south, east, north) = read_bands(raster), raster.bounds
         shape = bands["best_site"].shape
         # Every other point is an edge between cells.
         x_m = np.linspace(west, east, 2 * shape[1] + 1)[1::2]
         y_m = np.linspace(north, south, 2 * shape[0] + 1)[1::2]
-        far = extrapolated_cells(model.estimator, x_m, y_m, bands["best_site"])
+        far = extrapolated_cells(model, x_m, y_m, bands["best_site"])
         return cls(view, bands, far, (west, east, south, north)).over(model)
 
-    def over(self, model: "CoverageModel") -> Self:
+    def over(self, model: FittedModel) -> Self:
         """With the model's relief, or the plan of its floor."""
         terrain, plan = model.scene.terrain, model.scene.floor_plan
         return replace(

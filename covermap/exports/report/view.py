@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
+from covermap.core.site import Site
 from covermap.coverage.grid import Grid
-from covermap.site import Site
 
 MARGIN = 0.04
 ASPECT_RANGE = (0.9, 1.6)

@@ -5,11 +5,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from covermap.errors import InputError, LimitError
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note
+from covermap.files.encoding import decode
 from covermap.inputs.antennas import msi, radio_mobile, splat, tia804
 from covermap.inputs.antennas.lines import Line, split_lines
-from covermap.inputs.encoding import decode
-from covermap.notes import Note
 from covermap.propagation.pattern import Cut, Pattern
 
 MAX_ANTENNA_BYTES = 2_000_000

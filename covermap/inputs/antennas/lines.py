@@ -8,9 +8,9 @@ from typing import NoReturn
 
 import numpy as np
 
-from covermap.arrays import Floats
-from covermap.errors import InputError
-from covermap.inputs.table import quoted
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.text import quoted
 from covermap.inputs.units import DIPOLE_GAIN_DBI
 from covermap.propagation.pattern import Cut
 

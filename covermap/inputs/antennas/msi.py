@@ -4,6 +4,8 @@ import re
 from collections.abc import Sequence
 from itertools import takewhile
 
+from covermap.core.notes import Note
+from covermap.core.text import quoted
 from covermap.inputs.antennas.lines import (
     DEEPEST_DB,
     NUMBER,
@@ -12,8 +14,6 @@ from covermap.inputs.antennas.lines import (
     points,
     reaches_behind,
 )
-from covermap.inputs.table import quoted
-from covermap.notes import Note
 from covermap.propagation.pattern import Cut, Pattern
 
 _HEADING = re.compile(r"(HORIZONTAL|VERTICAL)(?:[\s,;:]+([0-9]{1,9})(?:\.0*)?)?", re.IGNORECASE)

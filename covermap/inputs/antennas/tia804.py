@@ -4,7 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.text import quoted
 from covermap.inputs.antennas.lines import (
     DEEPEST_DB,
     NUMBER,
@@ -14,9 +16,7 @@ from covermap.inputs.antennas.lines import (
     points,
     reaches_behind,
 )
-from covermap.inputs.table import quoted
 from covermap.inputs.units import DIPOLE_GAIN_DBI
-from covermap.notes import Note
 from covermap.propagation.pattern import Cut, Pattern
 
 _RECORD = re.compile(r"([A-Z][A-Z0-9]{5}):[\s,;]*(.*)")

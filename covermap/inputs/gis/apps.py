@@ -6,14 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.text import quoted, some_quoted
 from covermap.inputs import cells
 from covermap.inputs.columns import SURVEY
 from covermap.inputs.loggers import gnettrack, identity
 from covermap.inputs.loggers.readings import technology_of
 from covermap.inputs.options import ReadOptions
-from covermap.inputs.table import Table, quoted, some_quoted
-from covermap.notes import Note
+from covermap.inputs.table import Table
 
 MEASURES = {"level_dbm", "rsrp_dbm", "path_loss_db"}
 

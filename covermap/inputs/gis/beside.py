@@ -3,9 +3,9 @@
 from dataclasses import replace
 from pathlib import Path
 
-from covermap.inputs import wrappers
+from covermap.files import compression, gdal
 from covermap.inputs.columns import Schema
-from covermap.inputs.gis import features, gdal, splat
+from covermap.inputs.gis import features, splat
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
 
@@ -17,6 +17,6 @@ def read_beside(
     path = path.expanduser()
     if path.suffix.lower() == ".shp" and gdal.is_shapefile(content):
         return replace(features.read(content, name, schema, options, path), format="Shapefile")
-    if path.suffix.lower() == ".qth" and not wrappers.is_gzip(content):
+    if path.suffix.lower() == ".qth" and not compression.is_gzip(content):
         return replace(splat.read(content, name, schema, options, path), format="SPLAT! site")
     return None

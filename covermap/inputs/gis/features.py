@@ -10,16 +10,17 @@ import shapely
 from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
-from covermap.arrays import Floats
-from covermap.errors import InputError
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.text import quoted, some_quoted
+from covermap.files.layer import WGS84, VectorLayer
+from covermap.files.vectors import read_layers
 from covermap.inputs import local
 from covermap.inputs.columns import POINTS, SITES, SURVEY, Schema
 from covermap.inputs.gis import apps
-from covermap.inputs.gis.files import read_layers
-from covermap.inputs.gis.layer import WGS84, Layer
 from covermap.inputs.options import ReadOptions
-from covermap.inputs.table import Table, quoted, some_quoted
-from covermap.notes import Note
+from covermap.inputs.table import Table
 
 _DBASE_NAME_LENGTH = 10
 
@@ -50,7 +51,9 @@ def read(
     return apps.as_survey(table, options) if schema is SURVEY else table
 
 
-def _choose(layers: list[Layer], name: str, schema: Schema, options: ReadOptions) -> Layer:
+def _choose(
+    layers: list[VectorLayer], name: str, schema: Schema, options: ReadOptions
+) -> VectorLayer:
     """The layer that is asked for, or the only one that can be meant."""
     layers = [layer for layer in layers if (shapely.get_dimensions(layer.shapes) == 0).any()]
     if not layers:
@@ -71,7 +74,7 @@ def _choose(layers: list[Layer], name: str, schema: Schema, options: ReadOptions
     return replace(likely[0], notes=(*likely[0].notes, Note("assumed", text)))
 
 
-def _named(layers: list[Layer], name: str, wanted: str) -> Layer:
+def _named(layers: list[VectorLayer], name: str, wanted: str) -> VectorLayer:
     """A layer, or one of a KML's folders."""
     choices = [layer.name for layer in layers]
     for layer in layers:
@@ -87,7 +90,7 @@ def _named(layers: list[Layer], name: str, wanted: str) -> Layer:
     )
 
 
-def _suits(layer: Layer, schema: Schema) -> bool:
+def _suits(layer: VectorLayer, schema: Schema) -> bool:
     columns = {schema.column_for(heading) for heading in layer.fields}
     is_track = layer.runs is not None and bool((layer.runs >= 0).all())
     if schema is SURVEY:
@@ -105,7 +108,7 @@ def _single_points(shapes: Any) -> Any:
 
 
 def _degrees(
-    points: np.ndarray, layer: Layer, name: str, options: ReadOptions
+    points: np.ndarray, layer: VectorLayer, name: str, options: ReadOptions
 ) -> tuple[Floats, Floats, CRS]:
     """The option overrules the file, because GeoJSON in metres claims to be in degrees."""
     x, y = shapely.bounds(points)[:, :2].T

@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from pyproj import Geod
 
-from covermap.arrays import Floats
-from covermap.errors import InputError
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 from covermap.inputs import positions
 from covermap.inputs.columns import SURVEY, Schema
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
 from covermap.inputs.times import NO_ZONE, with_utc_times
-from covermap.notes import Note
 
 TRACK = Schema("track", {key: SURVEY.aliases[key] for key in ("lat", "lon", "time")}, frozenset())
 # Many receivers log nothing while they stand still, so a longer gap is bridged if it goes nowhere.

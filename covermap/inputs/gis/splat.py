@@ -8,14 +8,15 @@ from typing import Any
 
 from pandas import DataFrame
 
-from covermap.errors import InputError, LimitError
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note
+from covermap.core.text import quoted
+from covermap.files import zipped
+from covermap.files.encoding import decode, unicode_encoding
 from covermap.inputs.antennas.lines import NUMBER, Line
 from covermap.inputs.columns import SURVEY, Schema
-from covermap.inputs.encoding import decode, unicode_encoding
-from covermap.inputs.gis import archive
 from covermap.inputs.options import ReadOptions
-from covermap.inputs.table import Table, quoted
-from covermap.notes import Note
+from covermap.inputs.table import Table
 
 MAX_BYTES = 10_000
 FOOT_M = 0.3048
@@ -29,7 +30,7 @@ _METRES_IN |= dict.fromkeys(["m", "meter", "meters", "metre", "metres"], 1.0)
 
 
 def recognises(content: bytes) -> bool:
-    if archive.holds(content, ".qth"):
+    if zipped.holds(content, ".qth"):
         return True
     if len(content) > MAX_BYTES:
         return False
@@ -48,15 +49,15 @@ def read(
     """A zip of any number of sites, or one .qth with the files that lie beside `path`."""
     if schema is SURVEY:
         raise InputError(f"{name} holds SPLAT! sites, not readings. Give it as the site list.")
-    if zipped := archive.holds(content, ".qth"):
-        files = archive.unzip(content, name, ".qth", ".lrp", ".az", ".el")
+    if is_zip := zipped.holds(content, ".qth"):
+        files = zipped.unzip(content, name, ".qth", ".lrp", ".az", ".el")
         qths = [member for member in files if member.endswith(".qth")]
     else:
         qths = [path.name if path else "site.qth"]
         files = {qths[0]: content} | (_files_beside(path) if path else {})
     rows, notes = [], []
     for qth in qths:
-        site, doubts = _site(_lines(files[qth], f"{name}, {qth}" if zipped else name))
+        site, doubts = _site(_lines(files[qth], f"{name}, {qth}" if is_zip else name))
         if lrp := _companion(files, qth, ".lrp"):
             radio, note = _radio(_lines(files[lrp], lrp))
             site, doubts = site | radio, [*doubts, note]
@@ -68,7 +69,7 @@ def read(
                 "of the same name beside it, or zip the two, or give the frequency_mhz option."
             )
         if pattern := _companion(files, qth, ".az") or _companion(files, qth, ".el"):
-            if zipped:
+            if is_zip:
                 text = f"{name}: the pattern {pattern} is not used. Unzip the files to use it."
                 doubts.append(Note("warning", text))
             else:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.inputs.cells import Texts
 
 # A run of channels: its first and last numbers, and the frequency of the first in MHz.

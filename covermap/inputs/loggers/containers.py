@@ -6,8 +6,8 @@ from contextlib import closing, contextmanager
 
 from pandas import DataFrame
 
-from covermap.errors import InputError, LimitError
-from covermap.inputs.gis.markup import Document
+from covermap.core.errors import InputError, LimitError
+from covermap.files.markup import Document
 from covermap.inputs.table import Table
 
 MAX_RECORDS = 5_000_000

@@ -5,15 +5,15 @@ import re
 import numpy as np
 import pandas as pd
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.notes import Note
 from covermap.inputs.cells import Texts
 from covermap.inputs.columns import Schema
 from covermap.inputs.loggers import channels, identity
 from covermap.inputs.loggers.log import Log, headed, require_survey
-from covermap.inputs.loggers.readings import Readings, technology_of
+from covermap.inputs.loggers.readings import LoggedReadings, technology_of
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
-from covermap.notes import Note
 
 _MARKS = "timestamp longitude latitude networktech networkmode"
 _TEXTS = "operator cgi cellname cellhex nodehex lachex"
@@ -37,7 +37,7 @@ def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Tab
         "level_dbm": "level rsrp",
         "time": "timestamp",
     }
-    readings = Readings(
+    readings = LoggedReadings(
         log=log,
         headings={ours: log.heading(*theirs.split()) for ours, theirs in headings.items()},
         site=_cell_ids(log, technology),

@@ -11,11 +11,12 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from pandas import DataFrame
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.notes import Note
+from covermap.core.text import quoted, some_of
 from covermap.inputs import cells
 from covermap.inputs.cells import Texts
-from covermap.inputs.table import Table, quoted, some_of
-from covermap.notes import Note
+from covermap.inputs.table import Table
 
 UNIDENTIFIED = "unidentified"
 # Android's "unavailable" for 32-bit fields, and the all-ones ids of LTE and NR.

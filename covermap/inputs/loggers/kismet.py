@@ -8,16 +8,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from covermap.arrays import Floats
-from covermap.errors import InputError
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 from covermap.inputs.cells import Texts
 from covermap.inputs.columns import Schema
 from covermap.inputs.loggers import containers, identity
 from covermap.inputs.loggers.log import Log, require_survey
-from covermap.inputs.loggers.readings import Readings, technology_of, utc_times
+from covermap.inputs.loggers.readings import LoggedReadings, technology_of, utc_times
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
-from covermap.notes import Note
 
 _TRACK = "GP:SD:TR:AC:KL:OG"
 _ATTRIBUTES = (
@@ -46,7 +46,7 @@ def read_gpsxml(content: bytes, name: str, schema: Schema, options: ReadOptions)
         points = replace(points, rows=points.rows[~on_track]).noting(Note("info", text))
     log = Log(points)
     level = "signal_dbm" if points.rows["signal_dbm"].notna().any() else "signal"
-    return Readings(
+    return LoggedReadings(
         log=log,
         headings={"lat": "lat", "lon": "lon", "level_dbm": level},
         site=_sender(log, "source", "bssid"),
@@ -68,7 +68,7 @@ def read_database(content: bytes, name: str, schema: Schema, options: ReadOption
     khz = log.numbers("frequency")
     # Up to version 4, degrees are stored as whole hundred-thousandths.
     per_degree = 100_000 if (about.numbers("dbversion") <= 4).any() else 1
-    return Readings(
+    return LoggedReadings(
         log=log,
         headings={"lat": log.heading("lat"), "lon": log.heading("lon")}
         | {"level_dbm": log.heading("signal")},

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import NDArray
 from pandas import DataFrame
 
-from covermap.arrays import Floats
-from covermap.errors import InputError
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.files.encoding import unicode_encoding
 from covermap.inputs import cells, delimited
 from covermap.inputs.cells import Texts
 from covermap.inputs.columns import SURVEY, Schema
-from covermap.inputs.encoding import unicode_encoding
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
-from covermap.notes import Note
 
 _HEAD_BYTES = 16_384
 _HEAD_LINES = 12

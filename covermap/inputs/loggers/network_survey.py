@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
+from covermap.core.text import quoted, some_quoted
 from covermap.inputs.columns import Schema
 from covermap.inputs.loggers import channels, containers, identity
 from covermap.inputs.loggers.log import Log, headed, require_survey
-from covermap.inputs.loggers.readings import Readings, utc_times, with_neighbours_named
+from covermap.inputs.loggers.readings import LoggedReadings, utc_times, with_neighbours_named
 from covermap.inputs.options import ReadOptions
-from covermap.inputs.table import Table, quoted, some_quoted
+from covermap.inputs.table import Table
 
 
 class _Layout(NamedTuple):
@@ -77,7 +78,7 @@ def _survey(log: Log, technology: str, options: ReadOptions) -> Table:
     levels = [log.heading(level) for level in layout.level.split() if log.heading(level)]
     filled = [level for level in levels if log.table.rows[level].notna().any()]
     stated_mhz = log.numbers("frequencymhz", "frequency")
-    return Readings(
+    return LoggedReadings(
         log=log,
         headings={
             "lat": log.heading("latitude"),

@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import pandas as pd
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 from covermap.inputs.columns import Schema
 from covermap.inputs.loggers import identity
 from covermap.inputs.loggers.log import Log, first_lines, headed
 from covermap.inputs.loggers.readings import technology_of
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
-from covermap.notes import Note
 
 _MARKS = "radio mcc net area cell lon lat"
 _HEADER = b"radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,signal\n"

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from covermap.arrays import Flags, Floats
-from covermap.errors import InputError
+from covermap.core.arrays import Flags, Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.text import quoted, some_of, some_quoted
 from covermap.inputs import cells
 from covermap.inputs.cells import Texts
 from covermap.inputs.loggers.identity import UNIDENTIFIED
 from covermap.inputs.loggers.log import Log, key
 from covermap.inputs.options import ReadOptions
-from covermap.inputs.table import Table, quoted, some_of, some_quoted
-from covermap.notes import Note
+from covermap.inputs.table import Table
 
 ROUGH_FIX_M = 100
 # Around what a phone can report. Beyond lie placeholders: -200, -164, -24, -127 and 2147483647.
@@ -44,7 +45,7 @@ def technology_of(word: str | None) -> str | None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Readings:
+class LoggedReadings:
     """A reader's findings. `headings` has the log's own for lat, lon, level_dbm and time."""
 
     log: Log

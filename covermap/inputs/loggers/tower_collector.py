@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.inputs.columns import Schema
 from covermap.inputs.loggers import channels, identity
 from covermap.inputs.loggers.log import Log, headed, require_survey
-from covermap.inputs.loggers.readings import Readings, technology_of, with_neighbours_named
+from covermap.inputs.loggers.readings import LoggedReadings, technology_of, with_neighbours_named
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
 
@@ -26,7 +26,7 @@ def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Tab
         log.numbers("mcc"), log.numbers("mnc"), _either(log, "lac", "tac"), log.numbers("cellid")
     )
     headings = {"lat": "lat", "lon": "lon", "level_dbm": "dbm signal", "time": "measuredat"}
-    return Readings(
+    return LoggedReadings(
         log=log,
         headings={ours: log.heading(*theirs.split()) for ours, theirs in headings.items()},
         site=with_neighbours_named(site, channel, pci, log),

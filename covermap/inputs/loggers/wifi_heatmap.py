@@ -6,12 +6,12 @@ from typing import Any
 
 from pandas import DataFrame
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
 from covermap.inputs import cells
 from covermap.inputs.columns import SITES, Schema
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
-from covermap.notes import Note
 
 _COLUMNS = ["x_m", "y_m", "site", "level_dbm", "frequency_mhz", "ssid"]
 

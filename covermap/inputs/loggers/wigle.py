@@ -8,7 +8,7 @@ import pandas as pd
 from covermap.inputs.columns import Schema
 from covermap.inputs.loggers import channels, identity
 from covermap.inputs.loggers.log import Log, headed, require_survey
-from covermap.inputs.loggers.readings import Readings, technology_of
+from covermap.inputs.loggers.readings import LoggedReadings, technology_of
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
 
@@ -40,7 +40,7 @@ def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Tab
     stated, is_wifi = log.numbers("frequency"), technology == "wifi"
     channel = np.where(~is_wifi & (stated > 0), stated, log.numbers("channel"))
     by_channel = channels.frequencies_mhz(technology, channel)
-    return Readings(
+    return LoggedReadings(
         log=log,
         headings={ours: log.heading(theirs) for ours, theirs in _HEADINGS.items()},
         site=np.where(pd.isna(cell), log.mapped(identity.mac_id, "mac"), cell),

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from pyproj import Geod
 
-from covermap.arrays import Flags, Floats
-from covermap.errors import LimitError
+from covermap.core.arrays import Flags, Floats
+from covermap.core.errors import LimitError
+from covermap.core.notes import Note
 from covermap.inputs import positions
 from covermap.inputs.table import Table
-from covermap.notes import Note
 
 # A straight line between two fixes stands for the route only over a short way and time.
 MAX_GAP_M = 1000.0

@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from covermap.arrays import Flags
-from covermap.errors import InputError
+from covermap.core.arrays import Flags
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.files.encoding import decode, unicode_encoding
 from covermap.inputs import cells, delimited
 from covermap.inputs.columns import Schema
-from covermap.inputs.encoding import decode, unicode_encoding
 from covermap.inputs.lora import power, receptions
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
 from covermap.inputs.times import with_utc_times
-from covermap.notes import Note
 
 RECEIVER = "receiver"  # the log does not name the node that wrote it
 # Thermal noise in the 250 kHz of the default preset, with a noise figure of 6 dB.

@@ -19,7 +19,7 @@ _FIX_IS_GOOD = re.compile(r"(gps|gnss)?(fix|valid|fixvalid|hasfix)")
 _FIX_IS_BAD = re.compile(r"fixfailed|cached")
 
 
-class Reception(NamedTuple):
+class GatewayReception(NamedTuple):
     site: str | None
     rssi_dbm: float
     snr_db: float
@@ -41,10 +41,10 @@ class Packet(NamedTuple):
 class Uplink(NamedTuple):
     server: str
     packet: Packet
-    receptions: list[Reception]
+    receptions: list[GatewayReception]
 
 
-def parse(message: Any) -> Uplink | None:
+def parse_uplink(message: Any) -> Uplink | None:
     """None for a join, an acknowledgement, a simulated uplink or any other kind of event."""
     # The storage API wraps a message in `result`, and the console's export in `data`.
     message = _at(message, "result") or message
@@ -75,7 +75,7 @@ def _things_stack(message: dict[str, Any]) -> Uplink:
         factor,
     )
     receptions = [
-        Reception(
+        GatewayReception(
             _things_gateway(heard),
             _number(heard.get("rssi", heard.get("channel_rssi"))),
             _snr_db(heard.get("snr"), factor),
@@ -108,7 +108,7 @@ def _things_network_v2(message: dict[str, Any]) -> Uplink:
         float(factor[1]) if factor else math.nan,
     )
     receptions = [
-        Reception(
+        GatewayReception(
             _text(heard.get("gtw_id")),
             _number(heard.get("rssi")),
             _number(heard.get("snr")),
@@ -141,7 +141,7 @@ def _chirpstack(message: dict[str, Any]) -> Uplink:
         factor,
     )
     receptions = [
-        Reception(
+        GatewayReception(
             _eui(heard.get("gatewayId") or heard.get("gatewayID")),
             _number(heard.get("rssi")),
             _snr_db(heard.get("snr", heard.get("loRaSNR")), factor),

@@ -4,12 +4,13 @@ import re
 
 import numpy as np
 
-from covermap.arrays import Floats
-from covermap.errors import InputError
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.text import some_quoted
 from covermap.inputs import cells
 from covermap.inputs.options import ReadOptions
-from covermap.inputs.table import Table, some_quoted
-from covermap.notes import Note
+from covermap.inputs.table import Table
 
 COMBINED, RAW = "rssi+snr", "rssi"
 SNR_RANGE_DB = (-32, 32)  # what the radios' registers can hold

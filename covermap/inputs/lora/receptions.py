@@ -5,14 +5,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from covermap.arrays import Floats
-from covermap.errors import InputError
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.core.text import quoted, some_quoted
 from covermap.inputs.columns import SITES, Schema
 from covermap.inputs.lora import power
 from covermap.inputs.lora.lost import is_place, with_lost_packets
 from covermap.inputs.options import ReadOptions
-from covermap.inputs.table import Table, quoted, some_quoted
-from covermap.notes import Note
+from covermap.inputs.table import Table
 
 # Fixes of something that stands still scatter by less than this.
 STILL_M = 100.0

@@ -7,13 +7,14 @@ from typing import Any
 
 import pandas as pd
 
-from covermap.errors import InputError, LimitError
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import Note
+from covermap.core.text import some_of
+from covermap.files.encoding import decode, unicode_encoding
 from covermap.inputs.columns import Schema
-from covermap.inputs.encoding import decode, unicode_encoding
 from covermap.inputs.lora import messages, receptions
 from covermap.inputs.options import ReadOptions
-from covermap.inputs.table import Table, some_of
-from covermap.notes import Note
+from covermap.inputs.table import Table
 
 MAX_EVENTS = 2_000_000
 MAX_RECEPTIONS = 2_000_000
@@ -57,7 +58,7 @@ def _receptions(content: bytes, name: str, options: ReadOptions) -> Table:
     for count, (line, event) in enumerate(_events(text, name)):
         if event is _BROKEN:
             broken.append(line)
-        elif uplink := messages.parse(event):
+        elif uplink := messages.parse_uplink(event):
             rows += [(*heard, *uplink.packet) for heard in uplink.receptions]
             lines += [line] * len(uplink.receptions)
         else:
@@ -76,7 +77,7 @@ def _receptions(content: bytes, name: str, options: ReadOptions) -> Table:
         notes += (Note("set-aside", text, tuple(broken)),)
     if others:
         notes += (Note("info", f"Events in {name} that are not real uplinks: {others:,}."),)
-    columns = messages.Reception._fields + messages.Packet._fields
+    columns = messages.GatewayReception._fields + messages.Packet._fields
     frame = pd.DataFrame(rows, lines, list(columns)).astype(dict.fromkeys(_TEXTS, object))
     written = frame["time"].where(frame["time"].astype("str").str.match(r"(19|20)\d\d-"))
     times = pd.to_datetime(written, format="ISO8601", utc=True, errors="coerce")

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from covermap.errors import InputError
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.files.encoding import unicode_encoding
 from covermap.inputs import cells, delimited
 from covermap.inputs.columns import Schema
-from covermap.inputs.encoding import unicode_encoding
 from covermap.inputs.lora import receptions
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
 from covermap.inputs.times import with_utc_times
-from covermap.notes import Note
 
 EXPORT_CAP_ROWS = 50_000
 

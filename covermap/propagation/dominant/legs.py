@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import njit
 from covermap.environment.indoor.rays import count_once
-from covermap.environment.segments import Grid, cross_segments
+from covermap.environment.segments import SegmentIndex, cross_segments
 
 # For what allocates nothing. Counting references to a maze's arrays costs as much as a leg does.
 LEAN: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
@@ -17,7 +17,7 @@ LEAN: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_
 class Maze(NamedTuple):
     """The scene as one site finds it."""
 
-    grid: Grid
+    grid: SegmentIndex
     kind: Ints  # of each segment
     kinds: int
     wall_db: Floats  # of each segment

@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import njit
 from covermap.environment.segments import cross_segments
 from covermap.propagation.dominant.legs import (
     LEAN,

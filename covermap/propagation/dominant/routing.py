@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from covermap.arrays import Flags, Floats, Ints
-from covermap.constants import LIGHT_M_PER_US
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.constants import LIGHT_M_PER_US
 from covermap.environment.indoor.rays import mounted_on
 from covermap.environment.paths import Paths
 from covermap.environment.segments import Segments, segments_of

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import njit
 from covermap.propagation.dominant.legs import (
     LEAN,
     Maze,

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covermap.arrays import Flags, Floats
-from covermap.propagation.itm.geometry import Geometry
-from covermap.propagation.itm.settings import PerPath, Settings
+from covermap.core.arrays import Flags, Floats
+from covermap.propagation.itm.geometry import ItmGeometry
+from covermap.propagation.itm.settings import ItmSettings, PerPath
 
 _VOGLER_RADIUS_M = 4 / 3 * 6370e3
 
 
 @dataclass(frozen=True, eq=False)
-class Line(PerPath):
+class AttenuationLine(PerPath):
     """Attenuation against distance."""
 
     intercept_db: Floats
@@ -22,12 +22,12 @@ class Line(PerPath):
         return self.intercept_db + self.slope_db_m * distance_m
 
 
-def natural_length_m(path: Geometry, settings: Settings) -> Floats:
+def natural_length_m(path: ItmGeometry, settings: ItmSettings) -> Floats:
     """The scale of distance for diffraction round the earth."""
     return np.cbrt(path.earth_radius_m**2 / settings.frequency_mhz)
 
 
-def diffraction_line(path: Geometry, settings: Settings) -> tuple[Line, Flags]:
+def diffraction_line(path: ItmGeometry, settings: ItmSettings) -> tuple[AttenuationLine, Flags]:
     """The line through two points well beyond the horizons, and where it is of knife edges alone.
 
     The rounded earth has no value over sharp horizons on a good conductor, where the fit to
@@ -46,10 +46,12 @@ def diffraction_line(path: Geometry, settings: Settings) -> tuple[Line, Flags]:
     near_db, far_db = edges_db + _smoothness(path, settings, distance_m) * (rounded_db - edges_db)
 
     slope_db_m = (far_db - near_db) / (10 * length_m)
-    return Line(near_db + _clutter_db(path, settings) - slope_db_m * near_m, slope_db_m), undefined
+    return AttenuationLine(
+        near_db + _clutter_db(path, settings) - slope_db_m * near_m, slope_db_m
+    ), undefined
 
 
-def _smoothness(path: Geometry, settings: Settings, distance_m: Floats) -> Floats:
+def _smoothness(path: ItmGeometry, settings: ItmSettings, distance_m: Floats) -> Floats:
     """The weight of the rounded earth against the knife edges."""
     allowance_m2 = 10 if path.from_profile else 0  # for low antennas on a known path
     structural_m2 = path.height_m[0] * path.height_m[1] + allowance_m2
@@ -60,14 +62,14 @@ def _smoothness(path: Geometry, settings: Settings, distance_m: Floats) -> Float
     return 25.1 / (25.1 + np.sqrt(np.maximum(roughness, 0)))
 
 
-def _clutter_db(path: Geometry, settings: Settings) -> Floats:
+def _clutter_db(path: ItmGeometry, settings: ItmSettings) -> Floats:
     heights_m2 = path.height_m[0] * path.height_m[1]
     clutter = 1e-5 * settings.frequency_mhz * heights_m2 * path.roughness_m(path.smooth_reach_m)
     return np.minimum(5 * np.log10(1 + clutter), 15)
 
 
 def _knife_edges_db(
-    path: Geometry, settings: Settings, distance_m: Floats, angle: Floats
+    path: ItmGeometry, settings: ItmSettings, distance_m: Floats, angle: Floats
 ) -> Floats:
     between_m = distance_m - path.reach_m
     scale = 0.0795775 * settings.wave_number * angle**2 * between_m  # 1 / 4π, as NTIA rounds it
@@ -81,7 +83,7 @@ def _edge_db(v_squared: Floats) -> Floats:
 
 
 def _rounded_earth_db(
-    path: Geometry, settings: Settings, distance_m: Floats, angle: Floats
+    path: ItmGeometry, settings: ItmSettings, distance_m: Floats, angle: Floats
 ) -> Floats:
     """Vogler's three radii: an arc from each terminal to its horizon, and one between (4.20)."""
     radius_m = 0.5 * path.horizon_m**2 / path.effective_height_m
@@ -93,7 +95,9 @@ def _rounded_earth_db(
     return 0.05751 * whole - 10 * np.log10(whole) - (tx_gain_db + rx_gain_db + 20)
 
 
-def _normalised_arc(arc_m: Floats, radius_m: Floats, settings: Settings) -> tuple[Floats, Floats]:
+def _normalised_arc(
+    arc_m: Floats, radius_m: Floats, settings: ItmSettings
+) -> tuple[Floats, Floats]:
     """Vogler's distance x and surface admittance K."""
     sharpness, root_mhz = np.cbrt(_VOGLER_RADIUS_M / radius_m), np.cbrt(settings.frequency_mhz)
     admittance = sharpness * (0.017778 / (root_mhz * np.abs(settings.impedance)))

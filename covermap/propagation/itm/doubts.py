@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from covermap.notes import Caveats
-from covermap.propagation.itm.geometry import Geometry
-from covermap.propagation.itm.settings import Settings
+from covermap.core.notes import Caveats
+from covermap.propagation.itm.geometry import ItmGeometry
+from covermap.propagation.itm.settings import ItmSettings
 from covermap.propagation.itm.variability import deviates
 from covermap.propagation.link import Values
 
@@ -19,7 +19,7 @@ class Doubt(NamedTuple):
     unit: str
 
 
-def tally_doubts(path: Geometry, settings: Settings, caveats: Caveats) -> None:
+def tally_doubts(path: ItmGeometry, settings: ItmSettings, caveats: Caveats) -> None:
     shape = path.distance_m.shape
     for about, where, values, unit in _doubts(path, settings):
         if np.any(where):
@@ -27,7 +27,7 @@ def tally_doubts(path: Geometry, settings: Settings, caveats: Caveats) -> None:
             caveats.add(f"ITM is less reliable {about}", offending, unit)
 
 
-def _doubts(path: Geometry, settings: Settings) -> Iterator[Doubt]:
+def _doubts(path: ItmGeometry, settings: ItmSettings) -> Iterator[Doubt]:
     mhz, km, surface_n = settings.frequency_mhz, path.distance_m / 1000, path.surface_refractivity_n
     yield Doubt("outside 40 to 10,000 MHz", (mhz < 40) | (mhz > 10_000), mhz, "MHz")
     yield Doubt("on paths under 1 km", km < 1, km, "km")

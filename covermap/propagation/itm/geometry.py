@@ -5,15 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from covermap.arrays import Floats
-from covermap.propagation.itm.settings import PerPath, Settings
+from covermap.core.arrays import Floats
+from covermap.propagation.itm.settings import ItmSettings, PerPath
 from covermap.propagation.link import Values
 
 EARTH_CURVATURE = 157e-9  # per metre
 
 
 @dataclass(frozen=True, eq=False)
-class Geometry(PerPath):
+class ItmGeometry(PerPath):
     """The fields of the terminals have two rows: the transmitter's, then the receiver's."""
 
     distance_m: Floats
@@ -74,8 +74,8 @@ def typical_horizons(
 
 
 def estimate_geometry(
-    distance_m: Floats, height_m: Floats, delta_h_m: Values, settings: Settings
-) -> Geometry:
+    distance_m: Floats, height_m: Floats, delta_h_m: Values, settings: ItmSettings
+) -> ItmGeometry:
     """Area mode: a carefully sited antenna is taken to stand on a rise (3.2)."""
     each = np.ones_like(distance_m)
     irregular_m, refractivity_n = delta_h_m * each, settings.refractivity_n * each
@@ -85,7 +85,7 @@ def estimate_geometry(
     effective_m = height_m + np.where(siting == 0, 0, rise_m)
     radius_m = 1 / (effective_curvature(settings.refractivity_n) * each)
     horizon_m, angle = typical_horizons(effective_m, irregular_m, radius_m)
-    return Geometry(
+    return ItmGeometry(
         distance_m, refractivity_n, radius_m, irregular_m, height_m, effective_m, horizon_m, angle,
         from_profile=False,
     )  # fmt: skip

@@ -4,8 +4,8 @@ Refractivity follows a path's mean height, so the earth's curvature differs from
 radial to the next. Both hulls hold the horizon whatever the curvature.
 """
 
-from covermap.arrays import Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import njit
 
 
 @njit(cache=True, nogil=True, error_model="numpy", forceinline=True)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import njit
 
 MOST_POINTS = 245
 

@@ -2,13 +2,15 @@
 
 import numpy as np
 
-from covermap.arrays import Floats
-from covermap.propagation.itm.diffraction import Line
-from covermap.propagation.itm.geometry import Geometry
-from covermap.propagation.itm.settings import Settings
+from covermap.core.arrays import Floats
+from covermap.propagation.itm.diffraction import AttenuationLine
+from covermap.propagation.itm.geometry import ItmGeometry
+from covermap.propagation.itm.settings import ItmSettings
 
 
-def line_of_sight_db(path: Geometry, settings: Settings, diffraction: Line) -> Floats:
+def line_of_sight_db(
+    path: ItmGeometry, settings: ItmSettings, diffraction: AttenuationLine
+) -> Floats:
     """A + k₁ d + k₂ ln d, through the horizon and two nearer points, with neither k negative."""
     far_m, far_db = path.smooth_reach_m, diffraction.at(path.smooth_reach_m)
     near_m, middle_m = anchors_m = _anchors_m(path, settings, diffraction)
@@ -33,7 +35,7 @@ def line_of_sight_db(path: Geometry, settings: Settings, diffraction: Line) -> F
     return far_db + k1 * (path.distance_m - far_m) + k2 * np.log(path.distance_m / far_m)
 
 
-def _anchors_m(path: Geometry, settings: Settings, diffraction: Line) -> Floats:
+def _anchors_m(path: ItmGeometry, settings: ItmSettings, diffraction: AttenuationLine) -> Floats:
     """The two distances at which the curve is pinned to optics."""
     tx_m, rx_m = path.effective_height_m
     last_lobe_m = 0.04 * settings.frequency_mhz * tx_m * rx_m
@@ -46,7 +48,7 @@ def _anchors_m(path: Geometry, settings: Settings, diffraction: Line) -> Floats:
     )
 
 
-def _two_ray_db(path: Geometry, settings: Settings, distance_m: Floats) -> Floats:
+def _two_ray_db(path: ItmGeometry, settings: ItmSettings, distance_m: Floats) -> Floats:
     """The direct ray with one reflected from rough ground (4.46 to 4.50)."""
     tx_m, rx_m = path.effective_height_m
     sine = (tx_m + rx_m) / np.sqrt(distance_m**2 + (tx_m + rx_m) ** 2)  # of the grazing angle

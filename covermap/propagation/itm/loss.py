@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from covermap.arrays import Flags, Floats
-from covermap.notes import Caveats
+from covermap.core.arrays import Flags, Floats
+from covermap.core.notes import Caveats
 from covermap.propagation.itm.diffraction import diffraction_line
 from covermap.propagation.itm.doubts import tally_doubts
-from covermap.propagation.itm.geometry import Geometry
+from covermap.propagation.itm.geometry import ItmGeometry
 from covermap.propagation.itm.line_of_sight import line_of_sight_db
 from covermap.propagation.itm.scatter import scatter_db, scatter_onset_m
-from covermap.propagation.itm.settings import Settings
+from covermap.propagation.itm.settings import ItmSettings
 from covermap.propagation.itm.variability import quantile_db
 
 _BLOCK = 4096  # paths at a time, so that the arrays stay in the processor's cache
 
 
 def transmission_loss_db(
-    paths: Geometry, settings: Settings, caveats: Caveats
+    paths: ItmGeometry, settings: ItmSettings, caveats: Caveats
 ) -> tuple[Floats, Flags]:
     """Each path's loss, and whether knife edges stood in for a rounded earth that has no value."""
     tally_doubts(paths, settings, caveats)
@@ -31,7 +31,7 @@ def transmission_loss_db(
     return loss_db, edges_only
 
 
-def _reference_attenuation_db(path: Geometry, settings: Settings) -> tuple[Floats, Flags]:
+def _reference_attenuation_db(path: ItmGeometry, settings: ItmSettings) -> tuple[Floats, Flags]:
     diffraction, edges_only = diffraction_line(path, settings)
     attenuation_db = diffraction.at(path.distance_m)
     for in_range, formula in (

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import njit
 from covermap.environment.fan import Fan
 from covermap.propagation.itm.geometry import (
     EARTH_CURVATURE,
-    Geometry,
+    ItmGeometry,
     effective_curvature,
     typical_horizons,
 )
@@ -21,7 +21,7 @@ from covermap.propagation.link import Values
 _effective_curvature = njit(cache=True, nogil=True)(effective_curvature)
 
 
-def measure_geometry(fan: Fan, tx_height_m: Values, refractivity_n: Values) -> Geometry:
+def measure_geometry(fan: Fan, tx_height_m: Values, refractivity_n: Values) -> ItmGeometry:
     """The height and the sea-level refractivity are one for each radial, or one for all.
 
     The earth's radius is that of the nearest surface refractivity that the model takes.
@@ -45,7 +45,7 @@ def measure_geometry(fan: Fan, tx_height_m: Values, refractivity_n: Values) -> G
     horizon_m[:, clear], angle[:, clear] = typical_horizons(effective_m[:, clear], *terrain)
 
     height_m = np.array([np.repeat(mast_m, np.diff(fan.first_path)), fan.rx_height_m])
-    return Geometry(
+    return ItmGeometry(
         distance_m, surface_n, radius_m, delta_h_m, height_m, effective_m, horizon_m, angle,
         from_profile=True,
     )  # fmt: skip

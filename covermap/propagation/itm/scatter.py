@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from covermap.arrays import Flags, Floats
-from covermap.propagation.itm.diffraction import Line, natural_length_m
-from covermap.propagation.itm.geometry import Geometry
-from covermap.propagation.itm.settings import Settings
+from covermap.core.arrays import Flags, Floats
+from covermap.propagation.itm.diffraction import AttenuationLine, natural_length_m
+from covermap.propagation.itm.geometry import ItmGeometry
+from covermap.propagation.itm.settings import ItmSettings
 
 _SPAN_M = 200e3
 # The frequency gain at scattering efficiencies of 1 to 5: the factors of r⁻⁴ and r⁻² (6.13).
@@ -14,13 +14,13 @@ _GAIN_CURVES = np.array([[25, 80, 177, 395, 705], [24, 45, 68, 80, 105]])
 _ATTENUATION = np.array([[133.4, 104.6, 71.8], [0.332e-3, 0.212e-3, 0.157e-3], [-10, -2.5, 5]])
 
 
-def scatter_onset_m(path: Geometry, settings: Settings) -> Floats:
+def scatter_onset_m(path: ItmGeometry, settings: ItmSettings) -> Floats:
     """The least distance at which scatter may take over."""
     beyond_m = 1.088 * natural_length_m(path, settings) * np.log(settings.frequency_mhz)
     return np.maximum(path.smooth_reach_m, path.reach_m + beyond_m)
 
 
-def scatter_db(path: Geometry, settings: Settings, diffraction: Line) -> Floats:
+def scatter_db(path: ItmGeometry, settings: ItmSettings, diffraction: AttenuationLine) -> Floats:
     """The diffraction line as far as the crossover, and the slope of scatter from there on."""
     near_m, far_m = path.reach_m + _SPAN_M, path.reach_m + 2 * _SPAN_M
     near_gain_db, near_defined = _frequency_gain_db(path, settings, near_m)
@@ -39,7 +39,7 @@ def scatter_db(path: Geometry, settings: Settings, diffraction: Line) -> Floats:
     return diffraction.at(path.distance_m) - np.where(defined, flattening_db_m * past_m, 0)
 
 
-def _attenuation_db(path: Geometry, settings: Settings, distance_m: Floats) -> Floats:
+def _attenuation_db(path: ItmGeometry, settings: ItmSettings, distance_m: Floats) -> Floats:
     """Scatter's attenuation but for the frequency gain (4.63)."""
     angle = path.angular_distance(distance_m)
     arc_m = angle * distance_m
@@ -50,7 +50,7 @@ def _attenuation_db(path: Geometry, settings: Settings, distance_m: Floats) -> F
 
 
 def _frequency_gain_db(
-    path: Geometry, settings: Settings, distance_m: Floats
+    path: ItmGeometry, settings: ItmSettings, distance_m: Floats
 ) -> tuple[Floats, Flags]:
     """H₀, the loss from antennas few wavelengths high, and where one is high enough to have it."""
     angle = path.horizon_angle.sum(axis=0) + distance_m / path.earth_radius_m

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
-from covermap.errors import InputError
+from covermap.core import array_checks
+from covermap.core.arrays import Ints
 from covermap.propagation.link import Values
 
 HEIGHT_RANGE_M = (0.5, 3000.0)
@@ -28,7 +28,7 @@ class PerPath:
 
 
 @dataclass(frozen=True, eq=False)
-class Settings(PerPath):
+class ItmSettings(PerPath):
     frequency_mhz: Values
     polarization: str
     permittivity: Values
@@ -73,9 +73,7 @@ class Settings(PerPath):
 
 
 def require(name: str, values: Values, good: Any, wanted: str) -> None:
-    if not np.all(good):
-        offending: Floats = np.broadcast_to(values, np.shape(good))[~np.asarray(good)]
-        raise InputError(f"For itm, {name} must be {wanted}, not {offending[0]:g}.")
+    array_checks.require(f"For itm, {name}", values, good, wanted)
 
 
 def require_within(name: str, values: Values, low: float, high: float) -> None:

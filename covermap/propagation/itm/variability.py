@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from covermap.arrays import Floats
-from covermap.propagation.itm.geometry import Geometry
-from covermap.propagation.itm.settings import Settings
+from covermap.core.arrays import Floats
+from covermap.propagation.itm.geometry import ItmGeometry
+from covermap.propagation.itm.settings import ItmSettings
 from covermap.propagation.link import Values
 
 SINGLE_MESSAGE, ACCIDENTAL, MOBILE, BROADCAST = range(4)
@@ -52,7 +52,7 @@ _DUCTING = np.array([
 ])  # fmt: skip
 
 
-def deviates(settings: Settings) -> tuple[Floats, Floats, Floats]:
+def deviates(settings: ItmSettings) -> tuple[Floats, Floats, Floats]:
     """Standard normal deviates of time, location and situation. Most modes tie some together."""
     mode = settings.mdvar % 10
     situation = _deviate(settings.situation_pct)
@@ -61,7 +61,7 @@ def deviates(settings: Settings) -> tuple[Floats, Floats, Floats]:
     return time, np.where(mode == BROADCAST, _deviate(settings.location_pct), tied), situation
 
 
-def quantile_db(reference_db: Floats, path: Geometry, settings: Settings) -> Floats:
+def quantile_db(reference_db: Floats, path: ItmGeometry, settings: ItmSettings) -> Floats:
     """The attenuation, beyond free space, that is not exceeded at the settings' percentages."""
     effective_km = _effective_distance_km(path, settings)
     median_db = reference_db - _curve_db(_of_climate(_MEDIAN, settings), effective_km)
@@ -71,7 +71,7 @@ def quantile_db(reference_db: Floats, path: Geometry, settings: Settings) -> Flo
     return loss_db * (29 - gain_db) / (29 - 10 * gain_db)
 
 
-def _deviation_db(path: Geometry, settings: Settings, effective_km: Floats) -> Floats:
+def _deviation_db(path: ItmGeometry, settings: ItmSettings, effective_km: Floats) -> Floats:
     """How far the signal stands above its median (5.9 to 5.11)."""
     z_time, z_location, z_situation = deviates(settings)
     mode, dropped = settings.mdvar % 10, settings.mdvar // 10
@@ -93,7 +93,7 @@ def _deviation_db(path: Geometry, settings: Settings, effective_km: Floats) -> F
     return np.where(mode == MOBILE, together_db, apart_db) + np.sqrt(doubt_db2) * z_situation
 
 
-def _time_spread_db(settings: Settings, effective_km: Floats, z_time: Floats) -> Floats:
+def _time_spread_db(settings: ItmSettings, effective_km: Floats, z_time: Floats) -> Floats:
     fading, enhancement = _of_climate(_FADING, settings), _of_climate(_ENHANCEMENT, settings)
     constants = [np.where(z_time < 0, *pair) for pair in zip(fading, enhancement, strict=True)]
     base, peak, narrowness = constants[5:]
@@ -103,7 +103,7 @@ def _time_spread_db(settings: Settings, effective_km: Floats, z_time: Floats) ->
     return _curve_db(constants[:5], effective_km) * (by_frequency * by_ducting)
 
 
-def _effective_distance_km(path: Geometry, settings: Settings) -> Floats:
+def _effective_distance_km(path: ItmGeometry, settings: ItmSettings) -> Floats:
     """Distance on a scale that puts the start of scatter at 130 km (5.3)."""
     tx_m, rx_m = np.sqrt(2 * 9000e3 * path.effective_height_m)
     knee_m = tx_m + rx_m + np.cbrt(575.7e12 / settings.wave_number)
@@ -111,7 +111,7 @@ def _effective_distance_km(path: Geometry, settings: Settings) -> Floats:
     return 130 * np.minimum(path.distance_m / knee_m, 1) + beyond_m / 1000
 
 
-def _of_climate(table: Floats, settings: Settings) -> Floats:
+def _of_climate(table: Floats, settings: ItmSettings) -> Floats:
     return table.T[:, np.asarray(settings.climate, int) - 1]
 
 

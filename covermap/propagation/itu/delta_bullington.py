@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from covermap.arrays import Floats
-from covermap.propagation.itu.geometry import Geometry
+from covermap.core.arrays import Floats
+from covermap.propagation.itu.geometry import ItuGeometry
 from covermap.propagation.link import Values
 from covermap.propagation.models.diffraction import bullington_edge_db
 
@@ -12,7 +12,7 @@ _LAND = (22.0, 0.003)
 _SEA = (80.0, 5.0)
 
 
-def loss_db(geometry: Geometry, polarization: str, radius_km: Values | None = None) -> Floats:
+def loss_db(geometry: ItuGeometry, polarization: str, radius_km: Values | None = None) -> Floats:
     """Bullington's loss, plus what his method misses over a smooth earth of the same size."""
     paths = geometry.paths
 
@@ -27,7 +27,7 @@ def loss_db(geometry: Geometry, polarization: str, radius_km: Values | None = No
     return actual_db + np.maximum(_sphere_db(geometry, polarization, radius_km) - smooth_db, 0)
 
 
-def _sphere_db(geometry: Geometry, polarization: str, radius_km: Values) -> Floats:
+def _sphere_db(geometry: ItuGeometry, polarization: str, radius_km: Values) -> Floats:
     """Within the horizon, the loss of a sphere that the ray would graze, scaled by clearance."""
     tx_m, rx_m = geometry.diffraction_heights_m
     grazed_km = 500 * (geometry.paths.length_km / (np.sqrt(tx_m) + np.sqrt(rx_m))) ** 2
@@ -40,7 +40,7 @@ def _sphere_db(geometry: Geometry, polarization: str, radius_km: Values) -> Floa
     return np.where(grazed_km >= radius_km, sphere_db, within_db)
 
 
-def _clearance(geometry: Geometry, radius_km: Values) -> Floats:
+def _clearance(geometry: ItuGeometry, radius_km: Values) -> Floats:
     """The ray's height over the point of reflection, as a share of that which loses nothing."""
     length_km, (tx_m, rx_m) = geometry.paths.length_km, geometry.diffraction_heights_m
     imbalance = (tx_m - rx_m) / (tx_m + rx_m)
@@ -54,7 +54,7 @@ def _clearance(geometry: Geometry, radius_km: Values) -> Floats:
 
 
 def _first_term_db(
-    geometry: Geometry,
+    geometry: ItuGeometry,
     polarization: str,
     radius_km: Floats,
     permittivity: float,

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from covermap.arrays import Floats
-from covermap.propagation.itu.geometry import End, Geometry
+from covermap.core.arrays import Floats
+from covermap.propagation.itu.geometry import End, ItuGeometry
 from covermap.propagation.link import Values
 
 LN10 = np.log(10)
 
 
-def anomalous_pct(geometry: Geometry, latitude_deg: Values) -> Floats:
+def anomalous_pct(geometry: ItuGeometry, latitude_deg: Values) -> Floats:
     """Beta 0: the share of time that refractivity falls by over 100 N-units/km near the ground."""
     inland = _inlandness(geometry)
     by_land = np.exp(-LN10 * geometry.zones.longest_land_km / (16 - 6.6 * inland))
@@ -22,7 +22,7 @@ def anomalous_pct(geometry: Geometry, latitude_deg: Values) -> Floats:
 
 
 def loss_db(
-    geometry: Geometry,
+    geometry: ItuGeometry,
     time_pct: Values,
     anomalous_pct: Floats,
     coasts_m: tuple[Values | None, Values | None],
@@ -41,7 +41,7 @@ def loss_db(
     return total_db + in_duct_db + _variability_db(geometry, time_pct, anomalous_pct)
 
 
-def _inlandness(geometry: Geometry) -> Floats:
+def _inlandness(geometry: ItuGeometry) -> Floats:
     """Tau: from 0 by the sea to 1 deep inland."""
     return 1 - np.exp(-4.12e-4 * geometry.zones.longest_inland_km**2.41)
 
@@ -52,7 +52,7 @@ def _shielding_db(end: End, ghz: Values) -> Floats:
     return edge_db + 0.264 * above_mrad * np.cbrt(ghz)
 
 
-def _sea_duct_db(geometry: Geometry, end: End, coast_km: Values) -> Values:
+def _sea_duct_db(geometry: ItuGeometry, end: End, coast_km: Values) -> Values:
     """A low antenna by the shore couples better into a duct over the sea."""
     couples = (geometry.sea_share >= 0.75) & (coast_km <= np.minimum(end.horizon_km, 5))
     if not couples.any():
@@ -61,7 +61,7 @@ def _sea_duct_db(geometry: Geometry, end: End, coast_km: Values) -> Values:
     return np.where(couples, -gain_db, 0)
 
 
-def _variability_db(geometry: Geometry, time_pct: Values, anomalous_pct: Floats) -> Floats:
+def _variability_db(geometry: ItuGeometry, time_pct: Values, anomalous_pct: Floats) -> Floats:
     """Beta, the share of time with ducting, is kept as a logarithm: mountains underflow it."""
     length_km, (tx, rx) = geometry.paths.length_km, geometry.ends
     tx_m, rx_m = geometry.ducting_heights_m

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.propagation.link import Values
 
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
-from covermap.constants import EARTH_RADIUS_M
+from covermap.core.arrays import Floats, Ints
+from covermap.core.constants import EARTH_RADIUS_M
 from covermap.propagation.itu import walks
 from covermap.propagation.itu.profiles import Profiles
 from covermap.propagation.link import Values
@@ -46,7 +46,7 @@ class End(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Geometry:
+class ItuGeometry:
     """Measures of each path, each taken when first needed."""
 
     paths: Profiles

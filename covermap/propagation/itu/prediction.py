@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.environment.fan import SEA
 from covermap.propagation.itu import delta_bullington, ducting
 from covermap.propagation.itu.gases import absorption_db_km
-from covermap.propagation.itu.geometry import EARTH_RADIUS_KM, Geometry
+from covermap.propagation.itu.geometry import EARTH_RADIUS_KM, ItuGeometry
 from covermap.propagation.itu.profiles import Profiles
 from covermap.propagation.link import Values
 
@@ -43,7 +43,7 @@ def p452_db(
     pressure_hpa: Values,
     temperature_k: Values,
 ) -> Floats:
-    geometry = Geometry(paths, conditions.radius_km, _BARE_KM)
+    geometry = ItuGeometry(paths, conditions.radius_km, _BARE_KM)
     # Vapour goes from 7.5 g/m3 over land to 10 over sea. A parabola through three densities is
     # within 0.00001 dB/km of summing the lines for each path.
     scatter_db_km, land, half, sea = (
@@ -63,7 +63,7 @@ def p452_db(
 def p1812_db(
     paths: Profiles, conditions: Conditions, location_pct: Values, location_sigma_db: Values
 ) -> Floats:
-    geometry = Geometry(paths, conditions.radius_km)
+    geometry = ItuGeometry(paths, conditions.radius_km)
     clear_share = _fade_out(geometry.angular_distance_mrad / 0.3 - 1, 0.8)
     sight_db, ground_db = _near_ground_db(geometry, conditions, clear_share, 0.0)
     median_db = _together_db(ground_db, _scatter_db(geometry, conditions, 190.1, 10.125))
@@ -72,7 +72,7 @@ def p1812_db(
 
 
 def _near_ground_db(
-    geometry: Geometry, conditions: Conditions, clear_share: Floats, gases_db_km: Values
+    geometry: ItuGeometry, conditions: Conditions, clear_share: Floats, gases_db_km: Values
 ) -> tuple[Floats, Floats]:
     """The loss in line of sight, and its blend with diffraction and ducting."""
     paths, time_pct, (tx, rx) = geometry.paths, conditions.time_pct, geometry.ends
@@ -103,7 +103,7 @@ def _near_ground_db(
 
 
 def _scatter_db(
-    geometry: Geometry, conditions: Conditions, constant_db: float, spread_db: float
+    geometry: ItuGeometry, conditions: Conditions, constant_db: float, spread_db: float
 ) -> Floats:
     ghz = geometry.paths.frequency_ghz
     return (

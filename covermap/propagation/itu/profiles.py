@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
+from covermap.core.arrays import Floats, Ints
+from covermap.core.errors import InputError
 from covermap.environment.fan import COAST, INLAND, SEA, Fan
-from covermap.errors import InputError
 from covermap.propagation.link import Link, Values
 
 

@@ -7,8 +7,8 @@ and its two *slopes* are that excess over its distance from each antenna.
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import njit
 from covermap.environment.fan import INLAND, SEA
 
 compiled = njit(cache=True, nogil=True, error_model="numpy")

@@ -6,15 +6,10 @@ import numpy as np
 from numpy import log10
 from numpy.random import Generator
 
+from covermap.core.array_checks import require
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.common import (
-    GEOMETRY,
-    HEIGHTS,
-    require,
-    scattered,
-    tally_outside,
-)
+from covermap.propagation.models.common import GEOMETRY, HEIGHTS, scattered, tally_outside
 
 _ANTENNA: dict[str, Any] = {
     "kind": "correction",
@@ -65,7 +60,7 @@ def _draw_gain_reduction(
     source="Greenstein and Erceg 1999, in suburbs at 1.9 GHz",
     variants=tuple(_SEASONS),
     confidence="single-source",
-    doubt="The source's logarithm is read as natural; base 10 would give far less.",
+    caveat="The source's logarithm is read as natural; base 10 would give far less.",
     parameters={"beamwidth_deg": Parameter("the receiving antenna's half-power width in azimuth")},
     draw=_draw_gain_reduction,
     **_ANTENNA,
@@ -99,7 +94,7 @@ def _draw_edam(
     title="Effective directivity antenna model",
     source="Anderson, Phillips, Sicker and Grunwald 2009, at 2.4 GHz",
     confidence="unconfirmed",
-    doubt="The procedure and its 16 bins were not checked against the paper, and its table of "
+    caveat="The procedure and its 16 bins were not checked against the paper, and its table of "
     "constants is left out: give k_gain and both spreads.",
     parameters={
         "k_gain": Parameter("the share of the pattern that multipath fills in", "non-negative"),

@@ -5,21 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from covermap.arrays import Floats
-from covermap.errors import InputError
+from covermap.core.array_checks import require
+from covermap.core.arrays import Floats
 from covermap.propagation.link import Link, Values
 
 # A fit to measurements falls below free space near the mast, and has the ground in it already.
 FITTED: dict[str, Any] = {"floored": True, "includes_ground": True}
 HEIGHTS = ("tx_height_m", "rx_height_m")
 GEOMETRY = ("distance_m", *HEIGHTS)
-
-
-def require(name: str, values: Values, good: Any, wanted: str) -> None:
-    """Refuse values for which a formula has no meaning."""
-    if not np.all(good):
-        values, good = np.broadcast_arrays(values, good)
-        raise InputError(f"{name} must be {wanted}, not {values[~good][0]:g}.")
 
 
 def tally_outside(

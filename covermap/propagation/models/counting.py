@@ -1,19 +1,20 @@
-"""The walls and floors on each path, as the `Factor`s that indoor models are built from."""
+"""The walls and floors on each path, as the `Feature`s that indoor models are built from."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.array_checks import require
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
 from covermap.environment.paths import Paths
-from covermap.errors import InputError
-from covermap.propagation.declaration import Factor, Parameter
+from covermap.propagation.declaration import ConfiguredModel, Parameter, by_formula
+from covermap.propagation.features import Feature, PathLoss
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.common import require
 
-Factors = dict[str, Factor]
-Partition = tuple[Floats, Factors]
+Features = dict[str, Feature]
 
 INDOOR: dict[str, Any] = {"category": "indoor", "heights": "non-negative", "includes_ground": True}
 FLOORS = Parameter("how many the straight path crosses", "non-negative")
@@ -26,6 +27,27 @@ MAX_OBLIQUITY = 2.0  # reached at 60 degrees
 # Seidel and Rappaport's two office buildings at 914 MHz, by floors crossed.
 OFFICE_FLOORS_DB = {"office-1": (0, 12.9, 18.7, 24.4, 27.0), "office-2": (0, 16.2, 27.5, 31.6)}
 _FLOOR_NAMES = ("1 floor", "2 floors", "3 or more floors")
+
+
+@dataclass(frozen=True)
+class AmongWalls:
+    """The `PathModel` of a model that counts walls and floors, or follows rays among them.
+
+    `count(paths, variant, **parameters)` gives the `PathLoss`. Outdoors it is used only by a model
+    that declares `needs_shapes`, and the others are their formulas.
+    """
+
+    count: Callable[..., PathLoss]
+
+    def __call__(self, part: ConfiguredModel, paths: Paths, link: Link) -> PathLoss:
+        if not (paths.scene.indoors or part.model.needs_shapes):
+            return by_formula(part, paths, link)
+        found = self.count(paths, part.variant, **part.arguments)
+        if found.features or paths.scene.indoors:
+            return found
+        # The loss has no named parts, so a survey rescales the whole of it.
+        excess = Feature("wall", 100.0, "% of it", np.asarray(found.loss_db - link.free_space_db))
+        return PathLoss(found.loss_db, {"loss beyond free space": excess})
 
 
 def link_of(paths: Paths) -> Link:
@@ -110,7 +132,7 @@ def kind_of(material: str) -> str:
 
 def wall_factors(
     paths: Paths, own_db: Callable[[str], Any] = lambda material: None, *, oblique: bool = False
-) -> Factors:
+) -> Features:
     """One for each material. `own_db(material)` is a model's figure, or None for the table's."""
     from covermap.environment.indoor.materials import material_loss_db
 
@@ -131,14 +153,14 @@ def wall_factors(
                 crossed_db[walls.material == index] = own_figure_db
         total_db = walls.by_material(crossed_db * obliquity(walls.cos) if oblique else crossed_db)
     return {
-        wall_name(name): Factor("wall", float(each_db[name]), "dB", loss_db)
+        wall_name(name): Feature("wall", float(each_db[name]), "dB", loss_db)
         for name, loss_db in total_db.items()
     }
 
 
 def floor_factors(
     paths: Paths, through_db: Callable[[Values], Values], *, oblique: bool = False
-) -> Factors:
+) -> Features:
     """One for each count of floors, since each further floor takes less than the last."""
     crossed = paths.floors_crossed
     loss_db = np.asarray(through_db(np.arange(crossed.max(initial=0) + 1.0)))[crossed]
@@ -147,16 +169,16 @@ def floor_factors(
         loss_db = loss_db * obliquity(climb_m / paths.slant_m)
     group = np.minimum(crossed, len(_FLOOR_NAMES))
     return {
-        f"loss through {name}": Factor(
+        f"loss through {name}": Feature(
             "floor", float(through_db(float(count))), "dB", np.where(group == count, loss_db, 0.0)
         )
         for count, name in enumerate(_FLOOR_NAMES, 1)
     }
 
 
-def summed(fixed_db: Values, factors: Factors) -> Partition:
+def summed(fixed_db: Values, factors: Features) -> PathLoss:
     loss_db = sum((factor.loss_db for factor in factors.values()), np.asarray(fixed_db))
-    return np.maximum(loss_db, 0.0), factors
+    return PathLoss(np.maximum(loss_db, 0.0), factors)
 
 
 def wall_name(material: str) -> str:

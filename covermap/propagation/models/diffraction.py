@@ -4,19 +4,34 @@ from collections.abc import Callable
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.constants import STANDARD_K_FACTOR
+from covermap.core.errors import InputError
+from covermap.core.notes import Caveats
+from covermap.core.site import Site
 from covermap.environment.fan import Fan
-from covermap.environment.paths import STANDARD_K_FACTOR
-from covermap.errors import InputError
-from covermap.notes import Caveats
-from covermap.propagation.declaration import PROFILE, Parameter, register
+from covermap.environment.paths import Paths
+from covermap.propagation.declaration import PROFILE, ConfiguredModel, Parameter, register
+from covermap.propagation.features import DIFFRACTION, AverageGround, Feature, PathLoss
 from covermap.propagation.link import Link, Values
-from covermap.site import Site
+from covermap.propagation.models.sweeping import AlongRadials
 
 K_FACTOR = Parameter("the earth's effective radius over its true one")
 NO_LOSS_BELOW_V = -0.78
 # P.530's loss is linear in an obstacle's height, so past this it outruns any knife edge by far.
 DEEP_SHADOW_DB = 40.0
+
+
+def _bullington_over_paths(part: ConfiguredModel, paths: Paths, link: Link) -> PathLoss:
+    from covermap.propagation.profile_metrics import measure_profiles  # numba is slow to import
+
+    profiles = measure_profiles(paths, part.arguments.get("k_factor", STANDARD_K_FACTOR))
+    loss_db, smooth_db = (
+        np.asarray(bullington_edge_db(link, part.variant, edge))
+        for edge in (profiles.edge, profiles.smooth_edge)
+    )
+    features = {DIFFRACTION: Feature.unscaled("diffraction", loss_db)}
+    return PathLoss(loss_db, features, AverageGround(smooth_db, profiles.mean_rise_m))
 
 
 @register(
@@ -30,12 +45,13 @@ DEEP_SHADOW_DB = 40.0
     valid={"frequency_mhz": (30, np.inf)},
     heights="non-negative",
     spread_db=10.0,
+    over_paths=_bullington_over_paths,
 )
 def bullington(
     link: Link, variant: str, *, profile_m: Floats, k_factor: Values = STANDARD_K_FACTOR
 ) -> Values:
     """The loss of one knife edge, standing where the two antennas' horizons cross."""
-    from covermap.propagation.relief import edge_of_profiles  # numba is slow to import
+    from covermap.propagation.profile_metrics import edge_of_profiles  # numba is slow to import
 
     _check_profile(profile_m)
     edge = edge_of_profiles(
@@ -130,7 +146,7 @@ def _sweep(
     valid={"frequency_mhz": (30, np.inf)},
     heights="non-negative",
     spread_db=12.0,
-    sweep=_sweep(_knife_edge_db),
+    over_paths=AlongRadials(_sweep(_knife_edge_db)),
 )
 def knife_edge(
     link: Link,
@@ -170,7 +186,7 @@ def knife_edge(
     valid={"frequency_mhz": (30, np.inf)},
     heights="non-negative",
     spread_db=12.0,
-    sweep=_sweep(_deygout_db, sides=True),
+    over_paths=AlongRadials(_sweep(_deygout_db, sides=True)),
 )
 def deygout(
     link: Link, variant: str, *, profile_m: Floats, k_factor: Values = STANDARD_K_FACTOR
@@ -188,7 +204,7 @@ def deygout(
     valid={"frequency_mhz": (30, np.inf)},
     heights="non-negative",
     spread_db=12.0,
-    sweep=_sweep(_average_terrain_db),
+    over_paths=AlongRadials(_sweep(_average_terrain_db)),
 )
 def itu_terrain(link: Link, *, profile_m: Floats, k_factor: Values = STANDARD_K_FACTOR) -> Values:
     """Free space plus 10 + 20 h / F1, for the point that reaches deepest into the Fresnel zone."""

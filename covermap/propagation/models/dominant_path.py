@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 
 from covermap.environment.paths import Paths
-from covermap.propagation.declaration import Factor, Parameter, register
+from covermap.propagation.declaration import Parameter, register
+from covermap.propagation.features import Feature, PathLoss
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.counting import (
     INDOOR,
-    Partition,
+    AmongWalls,
     floor_factors,
     link_of,
     office_floors_db,
@@ -29,7 +30,7 @@ def _follow(
     exponent: float = 2.0,
     turn_db: float | None = None,
     wall_db: float | None = None,
-) -> Partition:
+) -> PathLoss:
     from covermap.environment.segments import segments_of  # numba is slow to import
     from covermap.propagation.dominant.routing import Costs, route
 
@@ -43,16 +44,16 @@ def _follow(
     length_m, turned_rad, roofs_db, *walls_db = columns.reshape(len(columns), *paths.x_m.shape)
 
     turns_db = costs.turn_db * turned_rad / (np.pi / 2)
-    factors = {"loss of a right-angle turn": Factor("turn", costs.turn_db, "dB", turns_db)}
+    factors = {"loss of a right-angle turn": Feature("turn", costs.turn_db, "dB", turns_db)}
     if plan is None:
-        factors["loss over the roofs"] = Factor("turn", 1.0, "times a knife edge's", roofs_db)
-        outer = Factor("wall", costs.wall_db or 0.0, "dB", np.sum(walls_db, axis=0))
+        factors["loss over the roofs"] = Feature("turn", 1.0, "times a knife edge's", roofs_db)
+        outer = Feature("wall", costs.wall_db or 0.0, "dB", np.sum(walls_db, axis=0))
         factors["loss of an outer wall"] = outer
     else:
         table_db = plan.material_loss_db(paths.site.frequency_mhz)
         for kind, loss_db in zip(kinds, walls_db, strict=True):
             each_db = table_db[kind] if costs.wall_db is None else costs.wall_db
-            factors[wall_name(kind)] = Factor("wall", each_db, "dB", loss_db)
+            factors[wall_name(kind)] = Feature("wall", each_db, "dB", loss_db)
         factors |= floor_factors(paths, office_floors_db)
     ends = link_of(paths)
     unfolded = Link(ends.frequency_mhz, np.maximum(length_m, 1), ends.tx_height_m, ends.rx_height_m)
@@ -64,14 +65,14 @@ def _follow(
     title="Dominant path",
     source="Wölfle and Landstorfer 1998, without the waveguiding gain",
     confidence="unconfirmed",
-    doubt="Its losses for a turn and an outer wall are working figures, which a survey fits.",
+    caveat="Its losses for a turn and an outer wall are working figures, which a survey fits.",
     parameters={
         "exponent": Parameter("of the power law along the route"),
         "turn_db": Parameter("of a right angle; else 10 dB indoors and 20 outside", "non-negative"),
         "wall_db": Parameter("of each wall; else its material's, or 15 dB outside", "non-negative"),
     },
     spread_db=8.0,
-    partition=_follow,
+    over_paths=AmongWalls(_follow),
     needs_shapes=True,
     **INDOOR,
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.link import Link, Values
 

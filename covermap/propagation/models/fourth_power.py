@@ -42,7 +42,7 @@ def egli(link: Link, variant: str) -> Values:
     title="FCC TM 91-1",
     source="Daniel and Wong 1991, FCC Office of Engineering and Technology",
     confidence="unconfirmed",
-    doubt="Its constant of 141.4 dB was not checked against the memorandum, though it gives "
+    caveat="Its constant of 141.4 dB was not checked against the memorandum, though it gives "
     "Egli's curve to 0.01 dB.",
     parameters={"building_loss_db": Parameter("for a receiver indoors", "non-negative")},
     valid={"distance_m": (0, 16e3), "tx_height_m": (0, 91)},

@@ -5,16 +5,17 @@ from typing import Any
 import numpy as np
 from numpy import log10
 
+from covermap.core.array_checks import require
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.common import FITTED, require, tally_outside
+from covermap.propagation.models.common import FITTED, tally_outside
 
 MACROCELL: dict[str, Any] = {"category": "macrocell", "spread_db": 8.0, **FITTED}
 _FAMILY: dict[str, Any] = {**MACROCELL, "effective_height": True}
 _LAND: dict[str, Any] = {
     "variants": ("urban-medium", "urban-large", "suburban", "quasi-open", "open"),
     "confidence": {"quasi-open": "unconfirmed"},
-    "doubt": "quasi-open is not Hata's: it is open plus 5 dB, a rule of GSM planning.",
+    "caveat": "quasi-open is not Hata's: it is open plus 5 dB, a rule of GSM planning.",
 }
 _GEOMETRY = {"distance_m": (1e3, 20e3), "tx_height_m": (30, 200), "rx_height_m": (1, 10)}
 
@@ -99,7 +100,7 @@ def ccir(link: Link, *, built_percent: Values = 15.0) -> Values:
     title="Tunable rural Hata",
     source="Medeisis and Kajackas 2000",
     confidence="single-source",
-    doubt="The authors' rural fits are unconfirmed, so until tuned it is Hata's medium city.",
+    caveat="The authors' rural fits are unconfirmed, so until tuned it is Hata's medium city.",
     parameters={
         "e0": Parameter("the field strength's offset, in dB(uV/m) for 1 W ERP", "any"),
         "gamma": Parameter("the factor on Hata's slope with distance"),
@@ -123,7 +124,7 @@ _ERICSSON_DB = {"default": (36.2, 30.2), "suburban": (43.2, 68.93), "rural": (45
     source="Ericsson's planning model, as in Signal-Server",
     variants=tuple(_ERICSSON_DB),
     confidence={"suburban": "unconfirmed", "rural": "unconfirmed"},
-    doubt="The suburban and rural constants circulate widely, but 69 and 101 dB a decade are not "
+    caveat="The suburban and rural constants circulate widely, but 69 and 101 dB a decade are not "
     "credible: use them only to compare with other software.",
     parameters={
         "a2": Parameter("the coefficient of log ht", "any"),

@@ -7,20 +7,18 @@ import numpy as np
 from numpy import log10
 from numpy.random import Generator
 
-from covermap.arrays import Floats
+from covermap.core.array_checks import require
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
 from covermap.environment.paths import Paths
-from covermap.errors import InputError
 from covermap.propagation.declaration import Parameter, register
+from covermap.propagation.features import PathLoss
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.common import (
-    require,
-    scattered,
-    tally_outside,
-)
+from covermap.propagation.models.common import scattered, tally_outside
 from covermap.propagation.models.counting import (
     FLOORS,
     INDOOR,
-    Partition,
+    AmongWalls,
     floor_factors,
     kind_of,
     link_of,
@@ -59,7 +57,7 @@ def _classic_floors_db(variant: str, floors: Values) -> Values:
     return np.where(floors > 0, first_db + further_db * (floors - 1), 0.0)
 
 
-def _count_p1238(paths: Paths, variant: str, **counts: Any) -> Partition:
+def _count_p1238(paths: Paths, variant: str, **counts: Any) -> PathLoss:
     """The site-general form is for one floor, so it borrows the classic office's floors."""
     refuse_counts(counts)
     classic = variant if variant in _CLASSIC else "classic-office"
@@ -83,7 +81,7 @@ def _draw_p1238(link: Link, variant: str, rng: Generator, **parameters: Values) 
     valid={"frequency_mhz": (300, 83_500)},
     spread_db=8.0,
     draw=_draw_p1238,
-    partition=_count_p1238,
+    over_paths=AmongWalls(_count_p1238),
     **INDOOR,
 )
 def itu_p1238(link: Link, variant: str, *, floors: Values = 0.0) -> Values:
@@ -106,7 +104,7 @@ def _cost231_wall_db(material: str) -> float:
 
 def _count_cost231(
     paths: Paths, variant: str, *, constant_db: Values = 0.0, **counts: Any
-) -> Partition:
+) -> PathLoss:
     refuse_counts(counts)
     factors = wall_factors(paths, _cost231_wall_db) | floor_factors(paths, floors_db)
     return summed(constant_db + link_of(paths).free_space_db, factors)
@@ -123,7 +121,7 @@ def _count_cost231(
         "constant_db": Parameter("a fitted offset", "any"),
     },
     valid={"frequency_mhz": (800, 1900)},
-    partition=_count_cost231,
+    over_paths=AmongWalls(_count_cost231),
     spread_db=8.0,
     **INDOOR,
 )
@@ -155,7 +153,7 @@ class _Pairs(Parameter):
     title="Durgin partition",
     source="Durgin, Rappaport and Xu 1998",
     confidence="single-source",
-    doubt="The published losses of each obstacle are unconfirmed, so give your own.",
+    caveat="The published losses of each obstacle are unconfirmed, so give your own.",
     parameters={
         "partitions": _Pairs(
             "[count, dB each] for each kind of obstacle", "non-negative", per_sample=True

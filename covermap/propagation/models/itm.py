@@ -5,22 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
+from covermap.core.notes import Caveats
+from covermap.core.site import Site
 from covermap.environment.fan import INLAND, Fan
-from covermap.errors import InputError
-from covermap.notes import Caveats
 from covermap.propagation.declaration import PROFILE, Parameter, register
-from covermap.propagation.itm.geometry import Geometry, estimate_geometry
+from covermap.propagation.itm.geometry import ItmGeometry, estimate_geometry
 from covermap.propagation.itm.loss import transmission_loss_db
 from covermap.propagation.itm.settings import (
     HEIGHT_RANGE_M,
     SURFACE_REFRACTIVITY_RANGE_N,
-    Settings,
+    ItmSettings,
     require,
     require_within,
 )
 from covermap.propagation.link import Link, Values
-from covermap.site import Site
+from covermap.propagation.models.sweeping import AlongRadials
 
 _FARTHEST_GROUND_M = 9000  # from sea level: anything beyond is a raster's mark for a void
 _SITING = "area mode: 0 random, 1 careful, 2 very careful"
@@ -31,7 +32,7 @@ def sweep(fan: Fan, site: Site, variant: str, caveats: Caveats, **parameters: An
     chosen = (itm.__kwdefaults__ or {}) | parameters
     del chosen["profile_m"]
     delta_h_m = chosen.pop("delta_h_m")
-    settings = Settings(site.frequency_mhz, **chosen)
+    settings = ItmSettings(site.frequency_mhz, **chosen)
     settings.check()
 
     given_m = np.array([np.full(len(fan.steps), site.height_m), fan.rx_height_m])
@@ -84,8 +85,9 @@ def sweep(fan: Fan, site: Site, variant: str, caveats: Caveats, **parameters: An
         "situation_pct": Parameter("share of like situations in which that holds"),
     },
     heights="non-negative",
+    floored_under_mast=True,
     includes_ground=True,
-    sweep=sweep,
+    over_paths=AlongRadials(sweep),
 )
 def itm(
     link: Link,
@@ -110,7 +112,7 @@ def itm(
             "itm needs profile_m for point-to-point mode or delta_h_m for area mode, and not both. "
             "A delta_h_m of 30 is plains, 90 hills and 200 mountains."
         )
-    settings = Settings(
+    settings = ItmSettings(
         link.frequency_mhz, polarization, permittivity, conductivity_s_m, refractivity_n, climate,
         mdvar, time_pct, location_pct, situation_pct, tx_siting, rx_siting,
     )  # fmt: skip
@@ -145,7 +147,7 @@ def itm(
     return loss_db.reshape(shape)
 
 
-def _measure(fan: Fan, tx_height_m: Values, settings: Settings, caveats: Caveats) -> Geometry:
+def _measure(fan: Fan, tx_height_m: Values, settings: ItmSettings, caveats: Caveats) -> ItmGeometry:
     from covermap.propagation.itm.profile import measure_geometry  # numba is slow to import
 
     paths = measure_geometry(fan, tx_height_m, settings.refractivity_n)

@@ -8,16 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.array_checks import require
+from covermap.core.arrays import Floats
+from covermap.core.constants import STANDARD_K_FACTOR
+from covermap.core.errors import InputError
+from covermap.core.notes import Caveats
+from covermap.core.site import Site
 from covermap.environment.fan import INLAND, Fan
-from covermap.environment.paths import STANDARD_K_FACTOR
-from covermap.errors import InputError
-from covermap.notes import Caveats
 from covermap.propagation.declaration import PROFILE, Parameter, register
 from covermap.propagation.itu.profiles import Profiles
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.gases import AIR, STANDARD_PRESSURE_HPA, STANDARD_TEMPERATURE_K
-from covermap.site import Site
+from covermap.propagation.models.sweeping import AlongRadials
 
 if TYPE_CHECKING:
     from covermap.propagation.itu.prediction import Conditions
@@ -77,7 +79,7 @@ def _sweep_p1812(fan: Fan, site: Site, variant: str, caveats: Caveats, **paramet
     valid={"frequency_mhz": (30, np.inf)},
     heights="non-negative",
     spread_db=10.0,
-    sweep=_sweep_diffraction,
+    over_paths=AlongRadials(_sweep_diffraction),
     includes_clutter=True,
 )
 def delta_bullington(
@@ -92,10 +94,10 @@ def delta_bullington(
 ) -> Floats:
     """Bullington's edge, corrected so that smooth ground loses what a sphere does."""
     from covermap.propagation.itu.delta_bullington import loss_db
-    from covermap.propagation.itu.geometry import EARTH_RADIUS_KM, Geometry
+    from covermap.propagation.itu.geometry import EARTH_RADIUS_KM, ItuGeometry
 
     paths = _profiles(link, profile_m, along_m, clutter_m, zone, k_factor)
-    return loss_db(Geometry(paths, k_factor * EARTH_RADIUS_KM), polarization)
+    return loss_db(ItuGeometry(paths, k_factor * EARTH_RADIUS_KM), polarization)
 
 
 @register(
@@ -113,7 +115,7 @@ def delta_bullington(
     },
     valid={"frequency_mhz": (100, 50_000), "distance_m": (0, 1e7)},
     spread_db=10.0,
-    sweep=_sweep_p452,
+    over_paths=AlongRadials(_sweep_p452),
     includes_clutter=True,
 )
 def itu_p452(
@@ -166,7 +168,7 @@ def itu_p452(
         "rx_height_m": (1, 3000),
     },
     spread_db=10.0,
-    sweep=_sweep_p1812,
+    over_paths=AlongRadials(_sweep_p1812),
     includes_clutter=True,
 )
 def itu_p1812(
@@ -193,7 +195,7 @@ def itu_p1812(
         time_pct, polarization, delta_n, refractivity_n, latitude_deg, (tx_coast_m, rx_coast_m)
     )
     _check(conditions)
-    _require("location_pct", location_pct, location_pct < 100, "below 100")
+    require("location_pct", location_pct, location_pct < 100, "below 100")
     paths = _profiles(link, profile_m, along_m, clutter_m, zone, delta_n)
     loss_db = p1812_db(paths, conditions, location_pct, location_sigma_db)
     _tally_pct(link, loss_db, "P.1812", "time", time_pct, 1, 50)
@@ -222,15 +224,9 @@ def _profiles(
 
 def _check(conditions: "Conditions") -> None:
     time_pct, delta_n, lat = conditions.time_pct, conditions.delta_n, conditions.latitude_deg
-    _require("time_pct", time_pct, time_pct <= 50, "at most 50 (for fades, use 'itm')")
-    _require("delta_n", delta_n, delta_n < 157, "below 157, where rays follow the earth's curve")
-    _require("latitude_deg", lat, np.abs(lat) <= 90, "from -90 to 90")
-
-
-def _require(name: str, values: Values, good: Any, wanted: str) -> None:
-    if not np.all(good):
-        first = np.extract(np.logical_not(good), values)[0]
-        raise InputError(f"{name} must be {wanted}, not {first:g}.")
+    require("time_pct", time_pct, time_pct <= 50, "at most 50 (for fades, use 'itm')")
+    require("delta_n", delta_n, delta_n < 157, "below 157, where rays follow the earth's curve")
+    require("latitude_deg", lat, np.abs(lat) <= 90, "from -90 to 90")
 
 
 def _tally_pct(

@@ -6,16 +6,11 @@ import numpy as np
 from numpy import log10
 from numpy.random import Generator
 
-from covermap.arrays import Floats
+from covermap.core.array_checks import require
+from covermap.core.arrays import Floats
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.common import (
-    FITTED,
-    require,
-    scattered,
-    shape_of,
-    tally_outside,
-)
+from covermap.propagation.models.common import FITTED, scattered, shape_of, tally_outside
 from covermap.propagation.models.indoor import FLOORS, floors_db
 
 _FAMILY: dict[str, Any] = {"category": "measured", **FITTED}
@@ -135,7 +130,7 @@ def imt2000(
     title="De Souza-Lins",
     source="de Souza and Lins 2008",
     confidence="single-source",
-    doubt="The published coefficients are unconfirmed and belong to one site, so fit your own.",
+    caveat="The published coefficients are unconfirmed and belong to one site, so fit your own.",
     parameters={
         "b0": Parameter("the constant, in dB", "any"),
         "b1": Parameter("the coefficient of log d", "any"),
@@ -173,7 +168,7 @@ def _draw_herring(
     source="Herring, Holloway, Staelin and Bliss 2010, as given by Phillips 2012",
     variants=("air-to-ground", "ground-to-ground"),
     confidence={"air-to-ground": "single-source", "ground-to-ground": "unconfirmed"},
-    doubt="The reference distance of ground-to-ground is doubtful: its 40 dB may be free space's "
+    caveat="The reference distance of ground-to-ground is doubtful: its 40 dB may be free space's "
     "loss at 1 m, which would add 5 dB to the median.",
     parameters={"exponent": Parameter("of distance, from ground to ground")},
     valid={"frequency_mhz": (2400, 2500), "distance_m": (10, 5e3)},

@@ -7,12 +7,13 @@ import numpy as np
 
 from covermap.environment.paths import Paths
 from covermap.propagation.declaration import Parameter, register
+from covermap.propagation.features import PathLoss
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.counting import (
     FLOORS,
     INDOOR,
     OFFICE_FLOORS_DB,
-    Partition,
+    AmongWalls,
     at_frequency,
     by_floors,
     floor_factors,
@@ -41,12 +42,12 @@ def alexander(link: Link, *, exponent: Values = 5.7) -> Values:
     return one_metre_db(link) + 10 * exponent * link.log_slant_m
 
 
-def _count_motley_keenan(paths: Paths, variant: str, **counts: Any) -> Partition:
+def _count_motley_keenan(paths: Paths, variant: str, **counts: Any) -> PathLoss:
     refuse_counts(counts)
     link, floor_db = link_of(paths), at_frequency(_MOTLEY_KEENAN, paths.site.frequency_mhz)[1]
     loss_db = motley_keenan(link, floors=paths.floors_crossed.astype(float))
     factors = floor_factors(paths, lambda floors: floors * floor_db)
-    return np.maximum(loss_db, np.maximum(link.free_space_db, 0.0)), factors
+    return PathLoss(np.maximum(loss_db, np.maximum(link.free_space_db, 0.0)), factors)
 
 
 @register(
@@ -58,7 +59,7 @@ def _count_motley_keenan(paths: Paths, variant: str, **counts: Any) -> Partition
     valid={"frequency_mhz": (900, 1700)},
     spread_db=10.0,
     floored=True,
-    partition=_count_motley_keenan,
+    over_paths=AmongWalls(_count_motley_keenan),
     **INDOOR,
 )
 def motley_keenan(link: Link, *, floors: Values = 0.0) -> Values:
@@ -69,7 +70,7 @@ def motley_keenan(link: Link, *, floors: Values = 0.0) -> Values:
 
 def _count_floor_attenuation(
     paths: Paths, variant: str, *, exponent: Values = _EXPONENT_BY_FLOORS[0], **counts: Any
-) -> Partition:
+) -> PathLoss:
     refuse_counts(counts)
     link = link_of(paths)
     if variant not in OFFICE_FLOORS_DB:
@@ -85,10 +86,10 @@ def _count_floor_attenuation(
     source="Seidel and Rappaport 1992, at 914 MHz",
     variants=(*OFFICE_FLOORS_DB, "exponents"),
     confidence={**dict.fromkeys(OFFICE_FLOORS_DB, "single-source"), "exponents": "unconfirmed"},
-    doubt="Its exponents through one, two and three floors are 4.19, 5.04 and 5.22.",
+    caveat="Its exponents through one, two and three floors are 4.19, 5.04 and 5.22.",
     parameters={"exponent": Parameter("on one floor"), "floors": FLOORS},
     spread_db=10.0,
-    partition=_count_floor_attenuation,
+    over_paths=AmongWalls(_count_floor_attenuation),
     **INDOOR,
 )
 def floor_attenuation(

@@ -7,13 +7,14 @@ import numpy as np
 
 from covermap.environment.paths import Paths
 from covermap.propagation.declaration import Parameter, register
+from covermap.propagation.features import PathLoss
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.counting import (
     FLOORS,
     INCIDENCE,
     INDOOR,
     WALLS,
-    Partition,
+    AmongWalls,
     floor_factors,
     kind_of,
     link_of,
@@ -51,7 +52,7 @@ def _count_multi_wall(
     wall_db: float | None = None,
     floor_db: float | None = None,
     **counts: Any,
-) -> Partition:
+) -> PathLoss:
     refuse_counts(counts)
     walls = wall_factors(paths, lambda material: wall_db)
     if exponent is None:
@@ -69,7 +70,7 @@ def _count_multi_wall(
         **_COUNTS,
     },
     spread_db=8.0,
-    partition=_count_multi_wall,
+    over_paths=AmongWalls(_count_multi_wall),
     **INDOOR,
 )
 def multi_wall(
@@ -87,7 +88,7 @@ def multi_wall(
     return one_metre_db(link) + walls_db + floors_db(floors, floor_db) + slope_db * link.log_slant_m
 
 
-def _count_partition(paths: Paths, variant: str, **parameters: Any) -> Partition:
+def _count_partition(paths: Paths, variant: str, **parameters: Any) -> PathLoss:
     return _count_multi_wall(paths, variant, exponent=_EXPONENT_BETWEEN_WALLS, **parameters)
 
 
@@ -97,7 +98,7 @@ def _count_partition(paths: Paths, variant: str, **parameters: Any) -> Partition
     source="Seidel and Rappaport 1992",
     parameters=_COUNTS,
     spread_db=8.0,
-    partition=_count_partition,
+    over_paths=AmongWalls(_count_partition),
     **INDOOR,
 )
 def partition(
@@ -119,7 +120,7 @@ def _count_murch(
     wall_db: float | None = None,
     floor_db: float | None = None,
     **counts: Any,
-) -> Partition:
+) -> PathLoss:
     refuse_counts(counts)
     walls = wall_factors(
         paths,
@@ -141,7 +142,7 @@ def _count_murch(
         "incidence_deg": INCIDENCE,
     },
     spread_db=8.0,
-    partition=_count_murch,
+    over_paths=AmongWalls(_count_murch),
     **INDOOR,
 )
 def murch(

@@ -6,18 +6,19 @@ import numpy as np
 from numpy import log10
 from numpy.random import Generator
 
+from covermap.core.array_checks import require
 from covermap.environment.paths import Paths
 from covermap.propagation.declaration import Parameter, register
+from covermap.propagation.features import PathLoss
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.common import (
     GEOMETRY,
     HEIGHTS,
     normal_quantile,
-    require,
     shape_of,
     tally_outside,
 )
-from covermap.propagation.models.counting import Partition, enters_building, link_of
+from covermap.propagation.models.counting import AmongWalls, enters_building, link_of
 
 _FAMILY: dict[str, Any] = {
     "kind": "correction",
@@ -128,11 +129,11 @@ def _draw_p2109(
 
 def _count_p2109(
     paths: Paths, variant: str, *, percent: Values = 50.0, elevation_deg: Values | None = None
-) -> Partition:
+) -> PathLoss:
     """In a building, each floor has its own elevation angle unless one is given."""
     angle_deg = paths.depression_deg if elevation_deg is None else elevation_deg
     loss_db = itu_p2109(link_of(paths), variant, percent=percent, elevation_deg=angle_deg)
-    return loss_db * enters_building(paths), {}
+    return PathLoss(loss_db * enters_building(paths))
 
 
 @register(
@@ -148,7 +149,7 @@ def _count_p2109(
     valid={"frequency_mhz": (80, 100_000)},
     unused=GEOMETRY,
     draw=_draw_p2109,
-    partition=_count_p2109,
+    over_paths=AmongWalls(_count_p2109),
     **_FAMILY,
 )
 def itu_p2109(

@@ -4,17 +4,18 @@ from typing import Any
 
 from covermap.environment.paths import Paths
 from covermap.propagation.declaration import Parameter, register
+from covermap.propagation.features import PathLoss
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.counting import (
     INDOOR,
-    Partition,
+    AmongWalls,
     floor_factors,
     office_floors_db,
     summed,
 )
 
 
-def _trace(paths: Paths, variant: str, **parameters: Any) -> Partition:
+def _trace(paths: Paths, variant: str, **parameters: Any) -> PathLoss:
     from covermap.propagation import tracing  # numba is slow to import
 
     floors = floor_factors(paths, office_floors_db) if paths.scene.indoors else {}
@@ -31,7 +32,7 @@ def _trace(paths: Paths, variant: str, **parameters: Any) -> Partition:
         "ground": Parameter("whether each ray has a twin", choices=("reflecting", "absorbing")),
     },
     spread_db=8.0,
-    partition=_trace,
+    over_paths=AmongWalls(_trace),
     needs_shapes=True,
     **INDOOR,
 )

@@ -5,11 +5,9 @@ from typing import Any
 import numpy as np
 from numpy import log10
 
+from covermap.core.array_checks import require
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.common import (
-    require,
-)
 
 _GROUND = {
     "permittivity": Parameter("the ground's relative permittivity"),
@@ -50,7 +48,7 @@ def two_ray(
     title="Oda street microcell",
     source="Oda, Tsunekawa and Hata 1997 and 2000",
     confidence="unconfirmed",
-    doubt="The equation is reconstructed from descriptions of the paper, and no fitted "
+    caveat="The equation is reconstructed from descriptions of the paper, and no fitted "
     "road_height_m or collision_per_m is known: without them it is the ideal two-ray model.",
     parameters={
         "road_height_m": Parameter("how far traffic lifts the reflecting plane", "non-negative"),
@@ -86,7 +84,9 @@ def oda(
     source="Rustako, Amitay, Owens and Roman 1991",
     variants=("power-sum", "coherent"),
     confidence="single-source",
-    doubt="The original's material constants are unconfirmed, so wall_permittivity has no default.",
+    caveat=(
+        "The original's material constants are unconfirmed, so wall_permittivity has no default."
+    ),
     parameters={
         "street_width_m": Parameter("from wall to wall"),
         "tx_offset_m": Parameter("the transmitter's distance from one wall"),

@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 from numpy import log10
 
-from covermap.arrays import Floats
+from covermap.core.array_checks import require
+from covermap.core.arrays import Floats
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.common import (
-    FITTED,
-    require,
-)
+from covermap.propagation.models.common import FITTED
 
 MOST_ROWS = 10_000
 _LEAST_FLATNESS = 0.01

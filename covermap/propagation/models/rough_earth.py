@@ -5,14 +5,11 @@ from typing import Any
 import numpy as np
 from numpy import log10
 
-from covermap.constants import EARTH_RADIUS_M
-from covermap.environment.paths import STANDARD_K_FACTOR
-from covermap.errors import InputError
+from covermap.core.array_checks import require
+from covermap.core.constants import EARTH_RADIUS_M, STANDARD_K_FACTOR
+from covermap.core.errors import InputError
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.common import (
-    require,
-)
 from covermap.propagation.models.diffraction import K_FACTOR
 from covermap.propagation.models.fourth_power import plane_earth_db
 
@@ -40,7 +37,7 @@ _FAMILY: dict[str, Any] = {
     kind="correction",
     category="terrain",
     confidence="unconfirmed",
-    doubt="The arithmetic agrees with ITM's, but that Delisle's estimate is exactly this one "
+    caveat="The arithmetic agrees with ITM's, but that Delisle's estimate is exactly this one "
     "could not be checked.",
     parameters={"delta_h_m": _DELTA_H},
 )

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.environment.paths import Paths
-from covermap.propagation.declaration import Factor, Parameter, register
+from covermap.propagation.declaration import Parameter, register
+from covermap.propagation.features import Feature, PathLoss
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.counting import (
     FLOORS,
     INCIDENCE,
     INDOOR,
     WALLS,
-    Partition,
+    AmongWalls,
     floor_factors,
     has_drawn_walls,
     link_of,
@@ -77,7 +78,7 @@ def _count(
     wall_db: float | None = None,
     floor_db: float | None = None,
     **counts: Any,
-) -> Partition:
+) -> PathLoss:
     refuse_counts(counts)
     link = link_of(paths)
     if breakpoint_m is None:  # each antenna's reflection is off its own floor
@@ -85,7 +86,7 @@ def _count(
     first_m = np.minimum(_first_wall_m(paths), _first_floor_m(paths))
     decades = _decades(paths.slant_m, first_m, breakpoint_m)
     exponents = {
-        f"exponent {where}": Factor("exponent", float(n), "", np.asarray(10 * n * span))
+        f"exponent {where}": Feature("exponent", float(n), "", np.asarray(10 * n * span))
         for where, n, span in zip(_STRETCHES.values(), (n1, n2, n3, n4), decades, strict=True)
     }
     walls = wall_factors(paths, lambda material: wall_db, oblique=True)
@@ -109,7 +110,7 @@ def _count(
         "floor_db": FLOOR_DB,
     },
     spread_db=9.0,
-    partition=_count,
+    over_paths=AmongWalls(_count),
     **INDOOR,
 )
 def segmented_wall(

@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 from scipy import ndimage
 
-from covermap.arrays import Floats, Ints
+from covermap.core.arrays import Floats, Ints
 
 if TYPE_CHECKING:
     from covermap.environment.indoor import FloorPlan

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import log10
 from numpy.random import Generator
 
-from covermap.propagation.declaration import Parameter, check_name, register
+from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.common import (
     scattered,
@@ -119,23 +119,3 @@ def _tally_ranges(link: Link, variant: str) -> None:
         mast_m = 25 if variant.startswith("uma") else 10
         tally("base antenna heights", link.tx_height_m, mast_m, mast_m)
         tally("mobile antenna heights", link.rx_height_m, 1.5, 22.5)
-
-
-def line_of_sight_probability(scenario: str, d: Values, rx_height_m: Values = 1.5) -> Values:
-    """The chance of a clear path of d metres, by which to weight the two states' coverage."""
-    check_name(scenario, ("uma", "umi", "rma", "inh-mixed", "inh-open"), "scenario")
-    if scenario == "rma":
-        return np.minimum(np.exp(-(d - 10) / 1000), 1)
-    if scenario == "inh-mixed":
-        near = np.minimum(np.exp(-(d - 1.2) / 4.7), 1)
-        return np.where(d < 6.5, near, 0.32 * np.exp(-(d - 6.5) / 32.6))
-    if scenario == "inh-open":
-        near = np.minimum(np.exp(-(d - 5) / 70.8), 1)
-        return np.where(d <= 49, near, 0.54 * np.exp(-(d - 49) / 211.7))
-    clear = 18 / np.maximum(d, 18)
-    if scenario == "umi":
-        return clear + np.exp(-d / 36) * (1 - clear)
-    raised = (
-        1.25 * (np.maximum(rx_height_m - 13, 0) / 10) ** 1.5 * (d / 100) ** 3 * np.exp(-d / 150)
-    )
-    return np.minimum((clear + np.exp(-d / 63) * (1 - clear)) * (1 + raised), 1)

@@ -5,17 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.array_checks import require
+from covermap.core.arrays import Floats
+from covermap.core.errors import InputError
 from covermap.environment.paths import Paths
-from covermap.errors import InputError
 from covermap.propagation.declaration import Parameter, register
+from covermap.propagation.features import PathLoss
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.common import GEOMETRY, require
+from covermap.propagation.models.common import GEOMETRY
 from covermap.propagation.models.counting import (
     FLOOR,
     FLOORS,
     INDOOR,
-    Partition,
+    AmongWalls,
     at_frequency,
     enters_building,
     floor_factors,
@@ -80,7 +82,7 @@ def _count_within(
     sight: Values | None = None,
     floor_area_m2: Values | None = None,
     **counts: Any,
-) -> Partition:
+) -> PathLoss:
     refuse_counts(counts)
     site, link = paths.site, link_of(paths)
 
@@ -97,7 +99,7 @@ def _count_within(
     )
     floor_db = at_frequency(_WITHIN, site.frequency_mhz)[2]
     factors = floor_factors(paths, lambda floors: floors * floor_db)
-    return np.maximum(loss_db, np.maximum(link.free_space_db, 0.0)), factors
+    return PathLoss(np.maximum(loss_db, np.maximum(link.free_space_db, 0.0)), factors)
 
 
 @register(
@@ -112,7 +114,7 @@ def _count_within(
     valid=_BAND,
     spread_db=11.6,
     floored=True,
-    partition=_count_within,
+    over_paths=AmongWalls(_count_within),
     **_SOURCE,
     **INDOOR,
 )
@@ -145,7 +147,7 @@ def _sides_seen(paths: Paths, storey: "Storey", floor: int) -> float:
         height_m = scene.floor_elevation_m(floor) + 1.5
         x_m, y_m = storey.before_sides_m(_CLEAR_OF_FACADE_M)
         to_sides = Paths(scene, site, x_m, y_m, height_m)
-        seen &= buildings.measure(to_sides)[:-1].sum(axis=0) < _HIDING_M
+        seen &= buildings.measure(to_sides, scene.terrain)[:-1].sum(axis=0) < _HIDING_M
     return float(seen.mean())
 
 
@@ -155,13 +157,13 @@ def _count_into(
     *,
     sides_seen: Values | None = None,
     floor_area_m2: Values | None = None,
-) -> Partition:
+) -> PathLoss:
     link = link_of(paths)
     seen = _from_plan(
         paths, "sides_seen", sides_seen, lambda storey, floor, _: _sides_seen(paths, storey, floor)
     )
     loss_db = turkmani_into(link, sides_seen=seen, floor_area_m2=_area_m2(paths, floor_area_m2))
-    return np.maximum(loss_db, np.maximum(link.free_space_db, 0.0)), {}
+    return PathLoss(np.maximum(loss_db, np.maximum(link.free_space_db, 0.0)))
 
 
 @register(
@@ -175,7 +177,7 @@ def _count_into(
     spread_db=8.0,
     floored=True,
     includes=("building entry",),
-    partition=_count_into,
+    over_paths=AmongWalls(_count_into),
     **_SOURCE,
     **INDOOR,
 )
@@ -195,13 +197,13 @@ def _count_penetration(
     entry_db: Values | None = None,
     floor_gain_db: Values | None = None,
     **counts: Any,
-) -> Partition:
+) -> PathLoss:
     refuse_counts(counts)
     floor = np.asarray(paths.floor, float)
     loss_db = building_penetration(
         link_of(paths), floor=floor, entry_db=entry_db, floor_gain_db=floor_gain_db
     )
-    return loss_db * enters_building(paths), {}
+    return PathLoss(loss_db * enters_building(paths))
 
 
 @register(
@@ -219,7 +221,7 @@ def _count_penetration(
     valid=_BAND,
     heights="non-negative",
     unused=GEOMETRY,
-    partition=_count_penetration,
+    over_paths=AmongWalls(_count_penetration),
     **_SOURCE,
 )
 def building_penetration(

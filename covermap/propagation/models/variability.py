@@ -6,17 +6,11 @@ import numpy as np
 from numpy import log10
 from numpy.random import Generator
 
-from covermap.errors import InputError
+from covermap.core.array_checks import require
+from covermap.core.errors import InputError
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.common import (
-    GEOMETRY,
-    normal_quantile,
-    require,
-    scattered,
-    shape_of,
-    share,
-)
+from covermap.propagation.models.common import GEOMETRY, normal_quantile, scattered, shape_of, share
 
 _FAMILY: dict[str, Any] = {
     "kind": "fade-margin",

@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from covermap.arrays import Floats
-from covermap.constants import LIGHT_M_PER_NS
+from covermap.core.arrays import Floats
+from covermap.core.constants import LIGHT_M_PER_NS
+from covermap.core.errors import InputError
 from covermap.environment.paths import Paths
-from covermap.errors import InputError
+from covermap.environment.segments import require_shapes
 from covermap.propagation.models.counting import floor_factors, office_floors_db
 from covermap.propagation.tracing.beams import DIFFRACTION, FREE_PASS, REFLECTION, SITE
 from covermap.propagation.tracing.sums import (
@@ -41,6 +42,7 @@ class Ray:
 
 def loss_db(paths: Paths, **parameters: Any) -> Floats:
     """The local mean, without the loss of any floors."""
+    require_shapes(paths.scene)
     power = moments(paths, 0, **parameters)[0].reshape(paths.x_m.shape)
     paths.caveats.add(
         f"No traced ray arrives, so the level was put {UNREACHED_DB:g} dB below free space",

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import njit
 from covermap.propagation.tracing.beams import (
     DIFFRACTION,
     REFLECTION,

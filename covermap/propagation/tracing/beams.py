@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from covermap.arrays import Flags, Floats, Ints
-from covermap.compiled import njit
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.compiled import njit
 
 Beams = NDArray[Any]
 BEAM = np.dtype(

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from covermap.compiled import njit
+from covermap.core.compiled import njit
 from covermap.environment.indoor.rays import FACES_M, PARALLEL_SINE, SAME_M
 from covermap.propagation.tracing.beams import (
     BEAM,

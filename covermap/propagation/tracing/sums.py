@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from covermap.arrays import Flags, Floats, Ints
-from covermap.constants import LIGHT_M_PER_NS, LIGHT_M_PER_US
-from covermap.environment.paths import MIN_DISTANCE_M, Paths
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.constants import LIGHT_M_PER_NS, LIGHT_M_PER_US, MIN_DISTANCE_M
+from covermap.core.errors import InputError
+from covermap.environment.paths import Paths
 from covermap.environment.segments import segments_of
-from covermap.errors import InputError
 from covermap.propagation.models.diffraction import knife_edge_db
 from covermap.propagation.roofs import over_roofs_db
 from covermap.propagation.tracing.arrivals import follow

@@ -7,15 +7,15 @@ from functools import lru_cache
 
 import numpy as np
 
-from covermap.arrays import Floats, Ints
+from covermap.core.arrays import Floats, Ints
+from covermap.core.errors import LimitError
+from covermap.core.site import Site
 from covermap.environment.scene import Scene
 from covermap.environment.segments import Corners, Segments, segments_of
-from covermap.errors import LimitError
 from covermap.propagation.tracing.arrivals import boxes_m, lit
 from covermap.propagation.tracing.beams import BEAM, DIFFRACTION, SITE, Beams
 from covermap.propagation.tracing.growth import ALLOWANCE_DB, DIFFRACTION_DB, grow
-from covermap.propagation.tracing.walls import Walls, walls_about
-from covermap.site import Site
+from covermap.propagation.tracing.walls import Reflectors, walls_about
 
 MAX_BEAMS = 2_000_000  # 240 MB
 BOUNCES_OF_A_CORNER = 2  # a diffracted ray has this many fewer reflections
@@ -29,7 +29,7 @@ _growing = threading.Lock()
 class Tree:
     """Everything is measured from the site."""
 
-    walls: Walls
+    walls: Reflectors
     height_m: Floats  # of each wall
     beams: Beams
     boxes_m: Floats

@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from covermap.arrays import Floats, Ints
-from covermap.constants import LIGHT_M_PER_US
+from covermap.core.arrays import Floats, Ints
+from covermap.core.constants import LIGHT_M_PER_US
+from covermap.core.site import Site
 from covermap.environment.indoor.materials import GENERIC, SLABS, material_loss_db, recognise
 from covermap.environment.indoor.rays import mounted_on
 from covermap.environment.scene import Scene
 from covermap.environment.segments import Segments
 from covermap.propagation.tracing.beams import Faces
-from covermap.site import Site
 
 FACADE = "concrete"  # footprints say nothing of their materials
 _FACADE_M = 0.3
@@ -20,13 +20,13 @@ _COSINES = np.linspace(1e-6, 1, 257)
 _MAX_OBLIQUE_DB = 40.0
 
 
-class Walls(NamedTuple):
+class Reflectors(NamedTuple):
     faces: Faces
     build: Ints  # of each face, an index into `gains`
     gains: Floats  # by build, the shares of power passed and reflected at each of the cosines
 
 
-def walls_about(scene: Scene, segments: Segments, site: Site) -> Walls:
+def walls_about(scene: Scene, segments: Segments, site: Site) -> Reflectors:
     x_m, y_m, frequency_mhz = site.x_m, site.y_m, site.frequency_mhz
     ends_m = segments.ends_m - [x_m, y_m, x_m, y_m]
     run_m = ends_m[:, 2:] - ends_m[:, :2]
@@ -53,7 +53,7 @@ def walls_about(scene: Scene, segments: Segments, site: Site) -> Walls:
         grid.west_m - x_m, grid.south_m - y_m, grid.cell_m, grid.columns, grid.rows,
         grid.first_listed, grid.listed,
     )  # fmt: skip
-    return Walls(faces, build.ravel(), np.reshape(gains, (-1, 2, len(_COSINES))))
+    return Reflectors(faces, build.ravel(), np.reshape(gains, (-1, 2, len(_COSINES))))
 
 
 def building_at(scene: Scene, x_m: Floats, y_m: Floats) -> Ints:

@@ -1,19 +1,16 @@
 """The classical survey designs, for comparison and for those who must use them."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING
 
-from covermap.errors import InputError
-from covermap.notes import Note
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.estimation.fitted import FittedModel
 from covermap.sampling.designs import grids, patterns, robinson
 from covermap.sampling.designs.snapping import Layout
+from covermap.sampling.options import PlanOptions
+from covermap.sampling.reachable import Reachable
 
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
-    from covermap.sampling.reach import Reach
-    from covermap.sampling.request import Request
-
-Design = Callable[["CoverageModel", "Reach", "Request", int], Layout]
+Design = Callable[[FittedModel, Reachable, PlanOptions, int], Layout]
 
 DESIGNS: dict[str, Design] = {
     "square": grids.square,
@@ -26,15 +23,15 @@ DESIGNS: dict[str, Design] = {
 }
 
 
-def lay_out_design(model: "CoverageModel", reach: "Reach", request: "Request") -> Layout:
-    """The stops of `request.design`, as different indices into `reach`."""
-    if request.design not in DESIGNS:
-        raise InputError(f"design must be one of {', '.join(DESIGNS)}, not {request.design!r}.")
-    if request.count is None:
-        raise InputError(f"The {request.design} design needs a count of stops.")
-    places = reach.xy_m.shape[1]
-    picks, notes = DESIGNS[request.design](model, reach, request, min(request.count, places))
-    if request.count > places:
-        text = f"There are only {places:,} reachable candidates, not {request.count:,}."
+def lay_out_design(model: FittedModel, reachable: Reachable, options: PlanOptions) -> Layout:
+    """The stops of `options.design`, as different indices into `reach`."""
+    if options.design not in DESIGNS:
+        raise InputError(f"design must be one of {', '.join(DESIGNS)}, not {options.design!r}.")
+    if options.count is None:
+        raise InputError(f"The {options.design} design needs a count of stops.")
+    places = reachable.xy_m.shape[1]
+    picks, notes = DESIGNS[options.design](model, reachable, options, min(options.count, places))
+    if options.count > places:
+        text = f"There are only {places:,} reachable candidates, not {options.count:,}."
         notes.append(Note("warning", text))
     return picks, notes

@@ -2,18 +2,15 @@
 
 from collections.abc import Iterator
 from itertools import product
-from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.estimation.fitted import FittedModel
 from covermap.sampling.designs.snapping import Layout, snap, thin
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
-    from covermap.sampling.reach import Reach
-    from covermap.sampling.request import Request
+from covermap.sampling.options import PlanOptions
+from covermap.sampling.reachable import Reachable
 
 # Columns are the steps from a node to two of its neighbours, at a pitch of 1.
 SQUARE = np.eye(2)
@@ -24,16 +21,16 @@ _PLACES, _PITCHES_TRIED, _SHRINK = 4000, 24, 0.97
 _CORNERS = np.array([[0, 0, 1, 1], [0, 1, 0, 1]])
 
 
-def square(model: "CoverageModel", reach: "Reach", request: "Request", count: int) -> Layout:
+def square(model: FittedModel, reachable: Reachable, options: PlanOptions, count: int) -> Layout:
     """The nodes of a square grid."""
-    nodes_m, pitch_m = fit_grid(thin(reach.xy_m, _PLACES, request.seed), SQUARE, count)
-    return snap(nodes_m, reach.xy_m, f"The square grid's pitch is {pitch_m:,.0f} m.")
+    nodes_m, pitch_m = fit_grid(thin(reachable.xy_m, _PLACES, options.seed), SQUARE, count)
+    return snap(nodes_m, reachable.xy_m, f"The square grid's pitch is {pitch_m:,.0f} m.")
 
 
-def hexagonal(model: "CoverageModel", reach: "Reach", request: "Request", count: int) -> Layout:
+def hexagonal(model: FittedModel, reachable: Reachable, options: PlanOptions, count: int) -> Layout:
     """The centres of a honeycomb's cells."""
-    nodes_m, pitch_m = fit_grid(thin(reach.xy_m, _PLACES, request.seed), HEXAGONAL, count)
-    return snap(nodes_m, reach.xy_m, f"The hexagonal grid's pitch is {pitch_m:,.0f} m.")
+    nodes_m, pitch_m = fit_grid(thin(reachable.xy_m, _PLACES, options.seed), HEXAGONAL, count)
+    return snap(nodes_m, reachable.xy_m, f"The hexagonal grid's pitch is {pitch_m:,.0f} m.")
 
 
 def fit_grid(xy_m: Floats, basis: Floats, count: int) -> tuple[Floats, float]:

@@ -1,16 +1,14 @@
 """The first stage of Robinson's method: how far a site should reach at each bearing."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
 from covermap.environment.paths import Paths
+from covermap.estimation.fitted import FittedModel
 from covermap.propagation.antenna import pattern_db
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
 
 BEARINGS = 120
 MIN_PILOTS = 5
@@ -50,18 +48,18 @@ class PartitionModel:
         return np.r_[self.p0_dbm, self.slope_db, self.loss_db_m] @ features + beam_db
 
 
-def fit_pilots(model: "CoverageModel", site: int) -> PartitionModel | None:
+def fit_pilots(model: FittedModel, site: int) -> PartitionModel | None:
     """The site's partition model, if it was heard at enough places."""
     readings = model.readings
     pilots = readings[(readings["site"] == site) & (readings["heard"] > 0)]
     if len(pilots) < MIN_PILOTS:
         return None
-    paths = model.estimator.setting.paths_to(site, pilots)
+    paths = model.setting.paths_to(site, pilots)
     return PartitionModel.fit(paths, pilots["level_dbm"].to_numpy())
 
 
 def predict_ranges_m(
-    model: "CoverageModel",
+    model: FittedModel,
     site: int,
     partition: PartitionModel | None,
     threshold_dbm: float,
@@ -79,7 +77,7 @@ def predict_ranges_m(
     if partition is None:
         level_dbm = model.estimate(site, x_m, y_m).level_dbm
     else:
-        level_dbm = partition.level_dbm(model.estimator.setting.paths(site, x_m, y_m))
+        level_dbm = partition.level_dbm(model.setting.paths(site, x_m, y_m))
     # The range that misplaces fewest samples: a null under the mast does not end the coverage.
     votes = np.where(level_dbm >= threshold_dbm, 1, -1).reshape(BEARINGS, -1)
     return range_m[votes.cumsum(axis=1).argmax(axis=1)]

@@ -1,19 +1,15 @@
 """Random stops, Lee's arcs, clusters along a path, and the largest kriging variance."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from covermap.arrays import Floats
+from covermap.core.arrays import Floats
+from covermap.estimation.fitted import FittedModel
 from covermap.sampling.designs.snapping import Layout, share_out, snap, thin
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
-    from covermap.sampling.reach import Reach
-    from covermap.sampling.request import Request
+from covermap.sampling.options import PlanOptions
+from covermap.sampling.reachable import Reachable
 
 # The first and last arcs have these shares of the reachable places inside them.
 ARC_QUANTILES = (0.03, 0.8)
@@ -25,30 +21,32 @@ CLUSTER_STEP_M = 30.0
 _BEARING_STEP_DEG, _PATH_PLACES = 5, 600
 
 
-def random(model: "CoverageModel", reach: "Reach", request: "Request", count: int) -> Layout:
+def random(model: FittedModel, reachable: Reachable, options: PlanOptions, count: int) -> Layout:
     """Every reachable place has the same chance."""
-    rng = np.random.default_rng(request.seed)
-    return rng.choice(reach.xy_m.shape[1], count, replace=False).tolist(), []
+    rng = np.random.default_rng(options.seed)
+    return rng.choice(reachable.xy_m.shape[1], count, replace=False).tolist(), []
 
 
-def arcs(model: "CoverageModel", reach: "Reach", request: "Request", count: int) -> Layout:
+def arcs(model: FittedModel, reachable: Reachable, options: PlanOptions, count: int) -> Layout:
     """Arcs round each mast, evenly spaced in log distance (Lee 1985)."""
     masts_m = np.unique([(site.x_m, site.y_m) for site in model.sites], axis=0)
-    nearest = KDTree(masts_m).query(reach.xy_m.T)[1]
+    nearest = KDTree(masts_m).query(reachable.xy_m.T)[1]
     masts, places = np.unique(nearest, return_counts=True)
     ideal_m = []
     for mast, stops in zip(masts[places.argsort()], share_out(count, len(masts)), strict=True):
         if stops:
             mast_m = masts_m[mast, :, None]
             ideal_m.append(
-                mast_m + _arcs_about_origin(reach.xy_m[:, nearest == mast] - mast_m, stops)
+                mast_m + _arcs_about_origin(reachable.xy_m[:, nearest == mast] - mast_m, stops)
             )
-    return snap(np.hstack(ideal_m), reach.xy_m, "Each mast has arcs over the ground nearest to it.")
+    return snap(
+        np.hstack(ideal_m), reachable.xy_m, "Each mast has arcs over the ground nearest to it."
+    )
 
 
-def clusters(model: "CoverageModel", reach: "Reach", request: "Request", count: int) -> Layout:
+def clusters(model: FittedModel, reachable: Reachable, options: PlanOptions, count: int) -> Layout:
     """Runs of close stops, evenly spaced along one path through the reachable places."""
-    path_m = _longest_path(thin(reach.xy_m, _PATH_PLACES, request.seed))
+    path_m = _longest_path(thin(reachable.xy_m, _PATH_PLACES, options.seed))
     along_m = np.r_[0, np.hypot(*np.diff(path_m)).cumsum()]
     sizes = share_out(count, -(-count // STOPS_IN_CLUSTER))
     centres_m = (np.arange(len(sizes)) + 0.5) / len(sizes) * along_m[-1]
@@ -56,23 +54,23 @@ def clusters(model: "CoverageModel", reach: "Reach", request: "Request", count: 
     stops_m = np.repeat(centres_m, sizes) + CLUSTER_STEP_M * steps
     ideal_m = np.array([np.interp(stops_m, along_m, axis) for axis in path_m])
     return snap(
-        ideal_m, reach.xy_m, f"The clusters lie along {along_m[-1] / 1000:,.1f} km of path."
+        ideal_m, reachable.xy_m, f"The clusters lie along {along_m[-1] / 1000:,.1f} km of path."
     )
 
 
 def largest_variance(
-    model: "CoverageModel", reach: "Reach", request: "Request", count: int
+    model: FittedModel, reachable: Reachable, options: PlanOptions, count: int
 ) -> Layout:
     """Each stop is where the kriging variance is largest, given the stops before it."""
-    from covermap.sampling.belief import Belief
+    from covermap.sampling.design_criterion import DesignCriterion
 
-    belief = Belief.about(model, reach.xy_m, goal="accuracy", area=reach.area)
-    picks, free = [], np.ones(len(belief.offered), bool)
+    objective = DesignCriterion.about(model, reachable.xy_m, goal="accuracy", area=reachable.area)
+    picks, free = [], np.ones(len(objective.offered), bool)
     for _ in range(min(count, len(free))):
-        worst = np.where(free, belief.variance(), -np.inf).argmax()
+        worst = np.where(free, objective.variance(), -np.inf).argmax()
         free[worst] = False
-        picks.append(int(belief.offered[worst]))
-        belief.take(picks[-1])
+        picks.append(int(objective.offered[worst]))
+        objective.take(picks[-1])
     return picks, []
 
 

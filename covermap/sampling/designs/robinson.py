@@ -6,13 +6,15 @@ replayed against them, so each plan takes up where the survey stands.
 
 from dataclasses import dataclass
 from itertools import zip_longest
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
 
-from covermap.arrays import Flags, Floats
-from covermap.notes import Note
-from covermap.propagation.criterion import default_threshold_dbm
+from covermap.core.arrays import Flags, Floats
+from covermap.core.notes import Note
+from covermap.core.site import Site
+from covermap.estimation.fitted import FittedModel
+from covermap.propagation.criterion import choose_criterion
 from covermap.sampling.designs.partition import (
     BEARINGS,
     MIN_PILOTS,
@@ -22,12 +24,8 @@ from covermap.sampling.designs.partition import (
 )
 from covermap.sampling.designs.sectors import TOLERANCE_DB, Sector, fit_sectors
 from covermap.sampling.designs.snapping import Layout
-from covermap.site import Site
-
-if TYPE_CHECKING:
-    from covermap.model import CoverageModel
-    from covermap.sampling.reach import Reach
-    from covermap.sampling.request import Request
+from covermap.sampling.options import PlanOptions
+from covermap.sampling.reachable import Reachable
 
 MIN_SECTORS, READINGS_PER_SECTOR = 8, 3
 # Ranges are predicted to this multiple of the farthest place, so that it can lie inside a boundary.
@@ -49,7 +47,7 @@ class Outline:
     margin_db: Floats
 
     @classmethod
-    def of(cls, model: "CoverageModel", site: int, threshold_dbm: float, xy_m: Floats) -> Self:
+    def of(cls, model: FittedModel, site: int, threshold_dbm: float, xy_m: Floats) -> Self:
         """`xy_m` are the places of interest, which set how far to look."""
         radio, partition = model.sites[site], fit_pilots(model, site)
         farthest_m = _BEYOND * _polar(radio, xy_m)[1].max()
@@ -100,16 +98,19 @@ class Outline:
 
 
 def sector_boundaries(
-    model: "CoverageModel", reach: "Reach", request: "Request", count: int
+    model: FittedModel, reachable: Reachable, options: PlanOptions, count: int
 ) -> Layout:
     """A stop on each sector's boundary that no reading has yet confirmed."""
-    threshold_dbm, notes = request.threshold_dbm, []
-    if threshold_dbm is None:
-        threshold_dbm, assumed = default_threshold_dbm(model.sites)
-        notes.append(assumed)
-    sites = range(len(model.sites))
-    outlines = [Outline.of(model, site, threshold_dbm, reach.xy_m) for site in sites]
-    picks = next_round(outlines, reach.xy_m, count)
+    criterion, notes = choose_criterion(model.sites, options)
+    if criterion.quantity == "sinr":
+        notes.append(
+            Note("warning", "Robinson's method knows no interference, so it seeks the SNR.")
+        )
+    outlines = [
+        Outline.of(model, site, threshold_dbm, reachable.xy_m)
+        for site, threshold_dbm in enumerate(criterion.required_dbm(model.sites)[:, 0].tolist())
+    ]
+    picks = next_round(outlines, reachable.xy_m, count)
     if unpiloted := [outline.site.id for outline in outlines if not outline.piloted]:
         text = (
             f"Sites heard at fewer than {MIN_PILOTS} places have too few pilot readings for a "

@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from covermap.arrays import Flags, Floats
+from covermap.core.arrays import Flags, Floats
 
 # A reading this near the threshold confirms the boundary (Robinson et al. 2008).
 TOLERANCE_DB = 3.0

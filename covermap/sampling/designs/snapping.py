@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from covermap.arrays import Floats, Ints
-from covermap.notes import Note
+from covermap.core.arrays import Floats, Ints
+from covermap.core.notes import Note
 
 Layout = tuple[list[int], list[Note]]  # indices of the places chosen, and what the user should know
 

@@ -9,7 +9,7 @@ from starlette.requests import Request
 from starlette.types import ASGIApp, Receive, Scope, Send
 from starlette.websockets import WebSocketClose
 
-from covermap.errors import CovermapError
+from covermap.core import CovermapError
 from covermap_service.access import sharing
 from covermap_service.access.grants import NOTHING, PUBLIC, UNLOCKED, Grant, unauthorized
 from covermap_service.access.loopback import is_loopback, refuse_foreign_pages

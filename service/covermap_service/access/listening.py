@@ -2,7 +2,7 @@
 
 import ssl
 
-from covermap.errors import InputError
+from covermap.core import InputError
 from covermap_service.access.loopback import is_loopback
 from covermap_service.settings import Settings
 from covermap_service.store import Keyring, Store

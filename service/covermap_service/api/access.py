@@ -13,7 +13,7 @@ from covermap_service.access.sharing import SharePrefix, link_path
 from covermap_service.api.common import TheMap, TheService
 from covermap_service.api.problems import documented
 from covermap_service.api.schemas import Answer
-from covermap_service.options import Body
+from covermap_service.bodies import Body
 from covermap_service.settings import Settings
 from covermap_service.store import Keyring, Store
 

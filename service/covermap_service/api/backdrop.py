@@ -4,8 +4,8 @@ from typing import Annotated
 
 from fastapi import APIRouter, Path, Request, Response
 
-from covermap.coverage.extra_bands import ALL_BANDS
-from covermap.exports.colours import palette
+from covermap.coverage import ALL_BANDS
+from covermap.exports import palette
 from covermap_service.api.caching import CACHED
 from covermap_service.api.common import (
     FinishedMap,

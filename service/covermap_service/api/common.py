@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from fastapi import Depends, Request
-from fastapi import Path as InPath
+from fastapi import Depends, Path as InPath, Request
 from fastapi.responses import FileResponse
 
 from covermap_service.api.caching import never_changes

@@ -1,20 +1,25 @@
 """Models ranked on a project's readings or on a plain table, answered at once."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Response
-from pydantic import Field, Json
+from pydantic import Field
 
-from covermap.errors import InputError
-from covermap.estimation.comparison.ranking import MAX_NAMED_MODELS, rank, rank_on_survey
-from covermap.estimation.comparison.result import MEDIA_TYPES
-from covermap.estimation.comparison.table import TableTrial
-from covermap.propagation.prior import Prior
+from covermap.analysis import (
+    COMPARISON_MEDIA_TYPES,
+    MAX_NAMED_MODELS,
+    SurveyTrial,
+    TableTrial,
+    rank,
+)
+from covermap.core import InputError
+from covermap.estimation import ModelOptions
+from covermap.propagation import Prior
 from covermap_service.api.common import TheProject, TheService, documented_files
 from covermap_service.api.problems import documented
 from covermap_service.api.receiving import FormFile, Scratch, documented_body
-from covermap_service.options import Body, ModelOptions
-from covermap_service.work import Inputs
+from covermap_service.bodies import Body, fields_of
+from covermap_service.work import ProjectInputs
 
 router = APIRouter(tags=["Comparisons"])
 
@@ -29,15 +34,12 @@ class ComparisonOptions(Body):
         return [Prior.from_text(text) for text in self.model]
 
 
-class SurveyOptions(ComparisonOptions):
-    rx_height_m: float = Field(default=1.5, gt=0)
-    """The height above ground of the radio that moves."""
-    terrain: Literal["copernicus"] | None = None
-    """Terrain to download, in place of the project's layer. The answer waits for new tiles."""
-    terrain_is_surface: bool = False
-    """Whether the terrain layer includes trees and buildings, which then count once."""
-    clutter_heights_m: Json[dict[str, float]] | None = None
-    """Heights for classes of land cover, as JSON: `{"tree cover": 22}`."""
+_OF_THE_MODEL = "rx_height_m", "terrain", "terrain_is_surface", "clutter_heights_m"
+_ModelFields: Any = fields_of(ModelOptions, only=_OF_THE_MODEL, in_query=True)
+
+
+class SurveyOptions(_ModelFields, ComparisonOptions):
+    """With `terrain`, the answer waits for any new tiles."""
 
 
 class TableOptions(ComparisonOptions):
@@ -54,7 +56,7 @@ class TableOptions(ComparisonOptions):
 @router.get(
     "/projects/{project_id}/comparison",
     response_class=Response,
-    responses=documented_files(MEDIA_TYPES.values()),
+    responses=documented_files(COMPARISON_MEDIA_TYPES.values()),
 )
 def compare_on_project(
     project: TheProject,
@@ -64,23 +66,26 @@ def compare_on_project(
 ) -> Response:
     """Rank the models on the project's readings, as published and after tuning."""
     priors = options.priors()
-    setup = ModelOptions(**options.model_dump(exclude={"model", "format"}))
     uploads = [each for each in service.store.uploads(project.id) if each.kind != "buildings"]
-    inputs = Inputs.open(service.store, uploads, setup, scratch)
-    if not inputs.surveys:
+    inputs = ProjectInputs.open(service.store, uploads, options, scratch).model
+    if inputs.survey is None:
         raise InputError("The project has no readings yet. POST some to its /readings first.")
-    comparison = rank_on_survey(inputs.model, inputs.survey(), priors)
-    return Response(comparison.encode(options.format), media_type=MEDIA_TYPES[options.format])
+    comparison = rank(SurveyTrial(inputs.setting, inputs.survey), priors)
+    return Response(
+        comparison.encode(options.format), media_type=COMPARISON_MEDIA_TYPES[options.format]
+    )
 
 
 @router.post(
     "/comparison",
     response_class=Response,
     openapi_extra=documented_body(),
-    responses=documented_files(MEDIA_TYPES.values()) | documented(413),
+    responses=documented_files(COMPARISON_MEDIA_TYPES.values()) | documented(413),
 )
 def compare_on_table(file: FormFile, options: Annotated[TableOptions, Query()]) -> Response:
     """Rank the models on a plain table of distance and loss. Nothing is stored."""
     given = options.model_dump(include={"frequency_mhz", "tx_height_m", "rx_height_m"})
     comparison = rank(TableTrial(file.path, given, options.eirp_dbm), options.priors())
-    return Response(comparison.encode(options.format), media_type=MEDIA_TYPES[options.format])
+    return Response(
+        comparison.encode(options.format), media_type=COMPARISON_MEDIA_TYPES[options.format]
+    )

@@ -7,24 +7,21 @@ from fastapi.responses import JSONResponse
 from pandas import DataFrame
 from pydantic import Field, Json
 
-from covermap.errors import InputError
-from covermap.estimation.regression.request import (
+from covermap.analysis import (
     MAX_DEGREE,
     MAX_TERMS,
-    MEDIA_TYPES,
+    REGRESSION_MEDIA_TYPES,
     FitRequest,
     Selection,
 )
-from covermap.inputs.formats import open_table
-from covermap.inputs.plain import PLAIN
-from covermap.inputs.sites import place_sites
-from covermap.inputs.table import Source, Table
+from covermap.core import InputError
+from covermap.inputs import PLAIN, Source, Table, join_surveys, open_table, place_sites
 from covermap_service.api.common import TheProject, TheService, documented_files
 from covermap_service.api.problems import documented
 from covermap_service.api.receiving import RowsOrFormFile, documented_body
-from covermap_service.options import Body
+from covermap_service.bodies import Body
 from covermap_service.scratch import scratch_folder
-from covermap_service.uploads import READINGS, SITES, LocalFile, join_surveys
+from covermap_service.uploads import READINGS, SITES, LocalFile
 
 router = APIRouter(tags=["Fits"])
 
@@ -32,10 +29,11 @@ _ROWS = [
     {"distance_m": distance_m, "path_loss_db": loss_db}
     for distance_m, loss_db in ((100, 88), (300, 107), (1000, 121), (3000, 139))
 ]
-_FILES = documented_files(MEDIA_TYPES.values())
+_FILES = documented_files(REGRESSION_MEDIA_TYPES.values())
 
 
-class FitOptions(Body):
+class RegressionQuery(Body):
+    __qualname__ = "FitOptions"  # its released name in the OpenAPI schema
     site: str | None = None
     """Fit only this site's rows."""
     response: str | None = None
@@ -66,7 +64,7 @@ class FitOptions(Body):
         return FitRequest(predictors=self.predictor, **own)
 
 
-TheOptions = Annotated[FitOptions, Query()]
+TheOptions = Annotated[RegressionQuery, Query()]
 
 
 @router.post(
@@ -101,13 +99,13 @@ def fit_readings(project: TheProject, service: TheService, options: TheOptions) 
         return _answer(survey, site_list, options)
 
 
-def _answer(table: Source, sites: Table | None, options: FitOptions) -> Response:
-    from covermap.estimation.regression.fit import make_regression  # statsmodels is slow to import
+def _answer(table: Source, sites: Table | None, options: RegressionQuery) -> Response:
+    from covermap.analysis import make_regression  # statsmodels is slow to import
 
     regression = make_regression(table, sites, options.request())
     if options.format != "json":
         content = regression.encode(options.format, options.eirp_dbm)
-        return Response(content, media_type=MEDIA_TYPES[options.format])
+        return Response(content, media_type=REGRESSION_MEDIA_TYPES[options.format])
     facts: dict[str, Any] = regression.to_dict(options.eirp_dbm)
     if options.at:
         if len({len(values) for values in options.at.values()}) > 1:

@@ -7,9 +7,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Path, Request, Response
 from fastapi.responses import JSONResponse
 
-from covermap.coverage.extra_bands import ALL_BANDS
-from covermap.coverage.stored import open_map
-from covermap.exports.web_tiles import TILE_PIXELS
+from covermap.coverage import ALL_BANDS, open_map
+from covermap.exports import TILE_PIXELS
 from covermap_service.api.caching import CACHED
 from covermap_service.api.common import (
     FinishedMap,

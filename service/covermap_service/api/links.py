@@ -6,15 +6,11 @@ from typing import Annotated, Any, Literal, Self
 from fastapi import APIRouter, Query, Response
 from pydantic import Json, model_validator
 
-from covermap.environment.paths import STANDARD_K_FACTOR
-from covermap.environment.sources import Uploaded
-from covermap.errors import InputError
-from covermap.links.report import MEDIA_TYPES, LinkReport
-from covermap.links.request import LinkRequest
-from covermap.links.trace import make_link
-from covermap.notes import Note
+from covermap.core import STANDARD_K_FACTOR, InputError, Note
+from covermap.environment import Uploaded
+from covermap.links import LINK_MEDIA_TYPES, LinkReport, LinkRequest, make_link
 from covermap_service.api.common import TheProject, TheService, choice, documented_files, require
-from covermap_service.options import Body, Latitude, Longitude, PriorText
+from covermap_service.bodies import Body, Latitude, Longitude, PriorText
 from covermap_service.scratch import scratch_folder
 from covermap_service.store import Store
 from covermap_service.uploads import SITES, LocalFile
@@ -77,18 +73,18 @@ def get_link(project: TheProject, service: TheService, options: TheOptions) -> d
 @router.get(
     "/projects/{project_id}/link/export/{format}",
     response_class=Response,
-    responses=documented_files(MEDIA_TYPES.values()),
+    responses=documented_files(LINK_MEDIA_TYPES.values()),
 )
 def export_link(
     project: TheProject,
-    format: Annotated[str, choice(MEDIA_TYPES)],
+    format: Annotated[str, choice(LINK_MEDIA_TYPES)],
     service: TheService,
     options: TheOptions,
 ) -> Response:
     """`png` and `svg` are the plot."""
-    require(format, MEDIA_TYPES, "link format")
+    require(format, LINK_MEDIA_TYPES, "link format")
     content = _trace(service.store, project.id, options).encode(format)
-    return Response(content, media_type=MEDIA_TYPES[format])
+    return Response(content, media_type=LINK_MEDIA_TYPES[format])
 
 
 def _trace(store: Store, project_id: str, options: LinkOptions) -> LinkReport:

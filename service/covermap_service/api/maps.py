@@ -8,12 +8,9 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse
 from pydantic import FiniteFloat
 
-from covermap.coverage.evidence import path_beside
-from covermap.coverage.extra_bands import ALL_BANDS
-from covermap.coverage.stored import point_values
-from covermap.exports.options import ExportOptions
-from covermap.exports.registry import MAP_FORMATS
-from covermap.exports.web_tiles import MAX_ZOOM
+from covermap.coverage import ALL_BANDS, point_values
+from covermap.estimation import MODEL_SUFFIX
+from covermap.exports import MAP_FORMATS, MAX_ZOOM, ExportOptions, path_beside
 from covermap_service.api import schemas
 from covermap_service.api.caching import CACHED
 from covermap_service.api.common import (
@@ -29,8 +26,11 @@ from covermap_service.api.common import (
 from covermap_service.api.paging import Paged
 from covermap_service.api.problems import documented
 from covermap_service.api.receiving import Scratch
-from covermap_service.options import Latitude, Longitude, MapOptions
+from covermap_service.bodies import Latitude, Longitude
+from covermap_service.errors import NotFoundError
+from covermap_service.options import MapBody
 from covermap_service.store import JobKind
+from covermap_service.work import MODEL_FILE
 from covermap_service.xyz import render_tile
 
 # A stored report may have come in an archive from anyone.
@@ -39,6 +39,7 @@ _INERT_PAGE = "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inl
 router = APIRouter(tags=["Maps"])
 
 RASTER = "coverage.tif"
+_MODEL_MEDIA_TYPE = "application/zip"
 # Codes only, because a PROJ string or WKT can name files for the service to read.
 _CRS = Query(
     pattern=r"^(utm|UTM|(EPSG|epsg|ESRI|esri):[0-9]{1,6})$",
@@ -60,10 +61,10 @@ def request_map(
     service: TheService,
     request: Request,
     response: Response,
-    options: MapOptions | None = None,
+    options: MapBody | None = None,
 ) -> schemas.Job:
     """Start a map of the project as it is now. Later uploads do not change it."""
-    job = service.request_map(project.id, options or MapOptions())
+    job = service.request_map(project.id, options or MapBody())
     response.headers["Location"] = request.url_for("get_map", map_id=job.id).path
     return schemas.Job.model_validate(job)
 
@@ -159,3 +160,22 @@ def export_map(
     options = ExportOptions(crs=crs, band=band, max_zoom=max_zoom)
     write = partial(form.write, scratch / RASTER, options=options)
     return download(service, job, *form.as_one_file, write, scratch)
+
+
+@router.get(
+    "/maps/{map_id}/model",
+    response_class=FileResponse,
+    responses=documented_files([_MODEL_MEDIA_TYPE]) | documented(409) | CACHED,
+)
+def export_model(job: FinishedMap, service: TheService, scratch: Scratch) -> FileResponse:
+    """The fitted model behind the map, for `covermap.load_model` or a command's `--model`.
+
+    It names the project's layers and does not hold them. Put those files beside it.
+    """
+    fetch = partial(service.store.files.fetch, f"{job.folder}/{MODEL_FILE}")
+    try:
+        return download(service, job, MODEL_SUFFIX, _MODEL_MEDIA_TYPE, fetch, scratch)
+    except FileNotFoundError:
+        raise NotFoundError(
+            "This map was made before models were kept with maps. Compute the map again."
+        ) from None

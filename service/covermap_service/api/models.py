@@ -2,9 +2,8 @@
 
 from fastapi import APIRouter
 
-from covermap.errors import InputError
-from covermap.propagation.catalogue import ModelFacts, describe, describe_all
-from covermap.propagation.registry import find_model
+from covermap.core import InputError
+from covermap.propagation import ModelFacts, describe, describe_all, find_model
 from covermap_service.errors import NotFoundError
 
 router = APIRouter(tags=["Models"])

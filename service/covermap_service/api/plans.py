@@ -6,7 +6,7 @@ from typing import Annotated
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import FileResponse
 
-from covermap.exports.registry import PLAN_FORMATS
+from covermap.exports import PLAN_FORMATS
 from covermap_service.api import schemas
 from covermap_service.api.caching import CACHED
 from covermap_service.api.common import (
@@ -22,7 +22,7 @@ from covermap_service.api.common import (
 from covermap_service.api.paging import Paged
 from covermap_service.api.problems import documented
 from covermap_service.api.receiving import Scratch
-from covermap_service.options import PlanOptions
+from covermap_service.options import PlanBody
 from covermap_service.store import JobKind
 from covermap_service.work import stored_plan
 
@@ -35,10 +35,10 @@ def request_plan(
     service: TheService,
     request: Request,
     response: Response,
-    options: PlanOptions | None = None,
+    options: PlanBody | None = None,
 ) -> schemas.Job:
     """Start choosing the places where new readings would improve the map most."""
-    job = service.request_plan(project.id, options or PlanOptions())
+    job = service.request_plan(project.id, options or PlanBody())
     response.headers["Location"] = request.url_for("get_plan", plan_id=job.id).path
     return schemas.Job.model_validate(job)
 

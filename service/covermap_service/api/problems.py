@@ -10,7 +10,7 @@ from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel
 from starlette.exceptions import HTTPException
 
-from covermap.errors import CovermapError
+from covermap.core import CovermapError
 from covermap_service.errors import (
     BusyError,
     NotFoundError,

@@ -12,13 +12,19 @@ from typing import Annotated, Any, Literal
 from fastapi import APIRouter, Depends, Query, Response, UploadFile
 from pandas import DataFrame
 
-from covermap.coverage import evidence, patches
-from covermap.coverage.lookup import coverage_along, coverage_at
-from covermap.coverage.stored import StoredMap, open_map
-from covermap.coverage.zones import covered_shares
-from covermap.estimation.validation import at_most
-from covermap.exports.spreadsheet import write_csv
-from covermap.notes import Note
+from covermap.analysis import random_subset
+from covermap.core import Note
+from covermap.coverage import (
+    StoredMap,
+    coverage_along,
+    coverage_at,
+    covered_shares,
+    describe_hole,
+    find_holes,
+    open_map,
+    rings_to_draw,
+)
+from covermap.exports import MapPoints, path_beside, write_csv
 from covermap_service.api.caching import CACHED
 from covermap_service.api.common import FinishedMap, TheService, documented_files, download
 from covermap_service.api.maps import RASTER
@@ -120,16 +126,16 @@ def list_residuals(question: Question, site: str | None = None, limit: Limit = 2
 
     `count` says how many there are. Past `limit`, the rows are an even and repeatable sample.
     """
-    name = evidence.path_beside(RASTER).name
+    name = path_beside(RASTER).name
     try:
         content = question.service.store.files.read(f"{question.job.folder}/{name}")
     except FileNotFoundError:
         raise NotFoundError("This map did not keep its readings. Ask for a new one.") from None
-    kept = evidence.Evidence.parse(content, name)
+    kept = MapPoints.parse(content, name)
     if site is not None and site not in set(kept.sites["site"]):
         raise NotFoundError(f"This map has no site {site!r}.")
     rows = kept.readings if site is None else kept.readings[kept.readings["site"] == site]
-    return question.reply(rows[at_most(len(rows), limit)], count=len(rows))
+    return question.reply(rows[random_subset(len(rows), limit)], count=len(rows))
 
 
 @router.get("/holes", responses=_TABLE | CACHED)
@@ -139,15 +145,14 @@ def list_holes(question: Question, limit: Limit = 100, outlines: bool = False) -
     `outlines` adds each one's rings for drawing, as `[lon, lat]` or, indoors, `[x_m, y_m]`.
     """
     with question.open() as stored:
-        holes = patches.find_holes(stored)
+        holes = find_holes(stored)
         rows = [
-            patches.describe_hole(hole, stored) | stored.box(*hole.outline.bounds)
-            for hole in holes[:limit]
+            describe_hole(hole, stored) | stored.box(*hole.outline.bounds) for hole in holes[:limit]
         ]
         columns = ["area_km2", *stored.position(0, 0), "enclosed", *stored.box_keys]
         table = DataFrame(rows, columns=columns)
         if outlines:
-            table["outline"] = [patches.rings_to_draw(hole, stored) for hole in holes[:limit]]
+            table["outline"] = [rings_to_draw(hole, stored) for hole in holes[:limit]]
     total_km2 = sum((hole.area_km2 for hole in holes), 0.0)
     return question.reply(table, count=len(holes), total_km2=total_km2)
 

@@ -2,7 +2,8 @@
 
 from fastapi import APIRouter
 
-from covermap.propagation.presets import PRESETS, Preset
+from covermap.core import Preset
+from covermap.propagation import PRESETS
 
 router = APIRouter(prefix="/radios", tags=["radios"])
 

@@ -1,21 +1,26 @@
 """The rays from one of a project's sites to one place, answered at once."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Query, Response
-from pydantic import Field
 
-from covermap.errors import InputError
-from covermap.links.report import MEDIA_TYPES
+from covermap.core import InputError
+from covermap.estimation import ModelOptions
+from covermap.links import LINK_MEDIA_TYPES, trace_rays
 from covermap_service.api.common import TheProject, TheService, documented_files
 from covermap_service.api.receiving import Scratch
-from covermap_service.options import Body, Latitude, Longitude, ModelOptions, PriorText
-from covermap_service.work import Inputs
+from covermap_service.bodies import Latitude, Longitude, fields_of
+from covermap_service.work import ProjectInputs
 
 router = APIRouter(tags=["Links"])
 
 
-class RayOptions(Body):
+_ModelFields: Any = fields_of(ModelOptions, only=("prior", "rx_height_m"), in_query=True)
+
+
+class RayQuery(_ModelFields):
+    """A `prior` of `ray-tracing` with parameters traces with other than its defaults."""
+
     site: str | None = None
     """The site to start from, if there is a choice."""
     lat: Latitude | None = None
@@ -25,10 +30,6 @@ class RayOptions(Body):
     """Indoors, the place, with `y_m` and `floor`."""
     y_m: float | None = None
     floor: int | None = None
-    rx_height_m: float = Field(default=1.5, gt=0)
-    """The antenna's height there, above the ground or the floor."""
-    prior: PriorText = "auto"
-    """`ray-tracing` with parameters, to trace with other than its defaults."""
     format: Literal["json", "png", "svg"] = "json"
     """`png` and `svg` are the drawing."""
 
@@ -44,16 +45,16 @@ class RayOptions(Body):
 @router.get(
     "/projects/{project_id}/rays",
     response_class=Response,
-    responses=documented_files(MEDIA_TYPES.values()),
+    responses=documented_files(LINK_MEDIA_TYPES.values()),
 )
 def get_rays(
     project: TheProject,
     service: TheService,
     scratch: Scratch,
-    options: Annotated[RayOptions, Query()],
+    options: Annotated[RayQuery, Query()],
 ) -> Response:
     """Each ray's route, loss and delay, among the project's walls or buildings."""
-    setup = ModelOptions(prior=options.prior, rx_height_m=options.rx_height_m)
-    model = Inputs.open(service.store, service.store.uploads(project.id), setup, scratch).model
-    report = model.rays(options.place(model.scene.indoors), site=options.site, floor=options.floor)
-    return Response(report.encode(options.format), media_type=MEDIA_TYPES[options.format])
+    inputs = ProjectInputs.open(service.store, service.store.uploads(project.id), options, scratch)
+    model = inputs.model.unfitted
+    report = trace_rays(model, options.place(model.scene.indoors), options.site, options.floor)
+    return Response(report.encode(options.format), media_type=LINK_MEDIA_TYPES[options.format])

@@ -11,7 +11,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import FormData, Headers, UploadFile
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from covermap.errors import InputError
+from covermap.core import InputError
 from covermap_service.errors import TooLargeError
 from covermap_service.reading import ReadFields, parse_fields
 from covermap_service.scratch import safe_name, scratch_folder

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
-from covermap_service.options import Body
+from covermap_service.bodies import Body
 from covermap_service.store import Status, Upload
 from covermap_service.uploads import OPTIONS
 

@@ -1,24 +1,22 @@
 """New sites and channels for a project, answered at once. Nothing is stored."""
 
-from collections.abc import Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 from fastapi import APIRouter
 from pandas import DataFrame
 from pydantic import Field
 
-from covermap.model import CoverageModel
-from covermap.propagation.criterion import LinkChoice
-from covermap.siting import channels, sites
-from covermap.siting.demand import MAX_PLACES, Where
-from covermap.siting.result import Proposal
+from covermap import siting
+from covermap.estimation import FittedModel
+from covermap.siting import MAX_PLACES, ChannelOptions, Proposal, SitingOptions
 from covermap_service.api.common import TheProject, TheService
 from covermap_service.api.receiving import Scratch
 from covermap_service.api.schemas import Answer, Note
-from covermap_service.options import Body, Cell, Latitude, Longitude, ModelOptions
-from covermap_service.work import Inputs
+from covermap_service.bodies import Body, Cell, Latitude, Longitude, fields_of
+from covermap_service.options import ModelBody
+from covermap_service.work import ProjectInputs
 
 router = APIRouter(tags=["Siting"])
 
@@ -53,38 +51,23 @@ class CandidateSite(Place):
     radio: str | None = None
 
 
-class ExtentOptions(ModelOptions):
-    places: list[Place] | None = Field(default=None, min_length=1, max_length=MAX_PLACES)
-    """The places to serve. By default, the project's area layer or the area of its map."""
-    radius_km: float | None = Field(default=None, gt=0)
-    """How far from the existing sites to serve."""
-    cell_m: float | None = Field(default=None, gt=0)
-    """By default, what makes about 2,500 cells."""
-    floor: int | None = None
-    """Indoors, the one floor to serve. By default, all."""
+Places = Annotated[list[Place], Field(min_length=1, max_length=MAX_PLACES)]
+_SitingFields: Any = fields_of(SitingOptions)
+_ChannelFields: Any = fields_of(ChannelOptions)
 
 
-class SitingOptions(ExtentOptions):
+class SitingBody(_SitingFields, ModelBody):
+    __qualname__ = "SitingOptions"  # its released name in the OpenAPI schema
     candidates: list[CandidateSite] = Field(min_length=1, max_length=MAX_CANDIDATES)
-    probability: float = Field(default=0.9, ge=0.01, le=0.999)
-    """How sure it must be that some site covers a place."""
-    share_pct: float = Field(default=100, gt=0, le=100)
-    """How much of the area, or of the places, must be covered."""
-    count: int | None = Field(default=None, ge=1, le=sites.MAX_PICKS)
-    """The most sites to add."""
-    keep_existing: bool = True
-    """Whether the existing sites count towards coverage."""
-    like: str | None = None
-    """The site whose figures fill the candidates' blanks."""
-    link: LinkChoice | None = None
-    """The way that must work. By default each site's `direction`."""
+    """The positions to choose from."""
+    places: Places | None = None
+    """Places to serve, instead of the project's area layer or the area of its map."""
 
 
-class ChannelOptions(ExtentOptions):
-    channels_mhz: list[float] = Field(min_length=1, max_length=channels.MAX_CHANNELS)
-    """The centre frequencies to choose from."""
-    threshold_db: float | None = None
-    """The least SINR that works. By default what the radios need, or 10."""
+class ChannelBody(_ChannelFields, ModelBody):
+    __qualname__ = "ChannelOptions"  # its released name in the OpenAPI schema
+    places: Places | None = None
+    """Places to serve, instead of the project's area layer or the area of its map."""
     threshold_dbm: None = None
     """Does not apply."""
 
@@ -151,43 +134,35 @@ class ProposedChannels(Proposed):
 
 @router.post("/projects/{project_id}/siting", response_model=ProposedSites)
 def choose_sites(
-    project: TheProject, service: TheService, scratch: Scratch, options: SitingOptions
+    project: TheProject, service: TheService, scratch: Scratch, body: SitingBody
 ) -> dict[str, Any]:
     """The fewest candidates that cover the area or the places, and what each adds."""
-    inputs = Inputs.open(service.store, service.store.uploads(project.id), options, scratch)
-    aim = sites.Aim(**options.model_dump(include={field.name for field in fields(sites.Aim)}))
-    model, where = _fitted(inputs), _where(inputs, options)
-    proposal = sites.choose_sites(model, _table(options.candidates), where, aim, MAX_PATHS)
-    return _answer(model, proposal)
+    inputs = ProjectInputs.open(service.store, service.store.uploads(project.id), body, scratch)
+    options = body.options(SitingOptions, **_demand(inputs, body))
+    model = inputs.model.fit()
+    return _answer(model, siting.choose_sites(model, options, MAX_PATHS))
 
 
 @router.post("/projects/{project_id}/channels", response_model=ProposedChannels)
 def assign_channels(
-    project: TheProject, service: TheService, scratch: Scratch, options: ChannelOptions
+    project: TheProject, service: TheService, scratch: Scratch, body: ChannelBody
 ) -> dict[str, Any]:
     """The channels that lose the least to interference, with SINR before and after."""
-    inputs = Inputs.open(service.store, service.store.uploads(project.id), options, scratch)
-    model, where = _fitted(inputs), _where(inputs, options)
-    given = options.channels_mhz, where, options.threshold_db
-    return _answer(model, channels.assign_channels(model, *given, MAX_PATHS))
+    inputs = ProjectInputs.open(service.store, service.store.uploads(project.id), body, scratch)
+    options = body.options(ChannelOptions, **_demand(inputs, body))
+    model = inputs.model.fit()
+    return _answer(model, siting.assign_channels(model, options, MAX_PATHS))
 
 
-def _fitted(inputs: Inputs) -> CoverageModel:
-    return inputs.model.fit(inputs.survey()) if inputs.surveys else inputs.model
+def _demand(inputs: ProjectInputs, body: SitingBody | ChannelBody) -> dict[str, Any]:
+    """The body's places, or else the project's area."""
+    if body.places is None:
+        return {"area": inputs.layers.get("area")}
+    rows = [place.model_dump(exclude_none=True, exclude={"id"}) for place in body.places]
+    return {"places": DataFrame(rows)}
 
 
-def _where(inputs: Inputs, options: ExtentOptions) -> Where:
-    given = options.model_dump(include={"radius_km", "cell_m", "floor"})
-    if options.places is None:
-        return Where(area=inputs.area, **given)
-    return Where(places=_table(options.places).drop(columns="id", errors="ignore"), **given)
-
-
-def _table(rows: Sequence[Place]) -> DataFrame:
-    return DataFrame([row.model_dump(exclude_none=True) for row in rows])
-
-
-def _answer(model: CoverageModel, proposal: Proposal) -> dict[str, Any]:
+def _answer(model: FittedModel, proposal: Proposal) -> dict[str, Any]:
     answer = replace(proposal, notes=(*model.notes, *proposal.notes)).to_dict()
     for site in answer["sites"]:
         if site.get("antenna"):  # the project knows it by its name, not by where it was unpacked

@@ -7,13 +7,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Request, Response
 from rio_tiler.constants import WEB_MERCATOR_TMS
 
-from covermap.coverage.extra_bands import ALL_BANDS
-from covermap.coverage.stored import StoredMap, open_map
-from covermap.exports.colours import caption
-from covermap.exports.legend import legend_png
-from covermap.exports.markup import render_xml
-from covermap.exports.provenance import describe
-from covermap.exports.web_tiles import Footprint
+from covermap.coverage import ALL_BANDS, StoredMap, open_map
+from covermap.exports import Footprint, caption, describe_map, legend_png, render_xml
 from covermap_service.api.caching import CACHED
 from covermap_service.api.common import FinishedMap, TheService, choice, documented_files, require
 from covermap_service.api.maps import RASTER
@@ -55,7 +50,7 @@ def get_tilejson(
         return {
             "tilejson": "3.0.0",
             "name": name,
-            "description": describe(stored),
+            "description": describe_map(stored),
             "tiles": [_tiles_url(request, job, band, "{z}/{x}/{y}")],
             "bounds": footprint.bounds,
             "center": footprint.view,
@@ -98,7 +93,7 @@ def get_wmts_capabilities(job: FinishedMap, service: TheService, request: Reques
         document = render_xml(
             "wmts.xml",
             title=_title(service, job),
-            description=describe(stored),
+            description=describe_map(stored),
             url=request.url_for("get_wmts_capabilities", map_id=job.id),
             layers=layers,
             bounds=footprint.bounds,

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Query, Request
 from pydantic import Field
 
-from covermap.errors import InputError
-from covermap.inputs.lora.messages import CHIRPSTACK, THINGS_STACK
+from covermap.core import InputError
+from covermap.inputs import CHIRPSTACK, THINGS_STACK
 from covermap_service import uplinks
 from covermap_service.api.common import TheProject, TheService
 from covermap_service.api.problems import documented

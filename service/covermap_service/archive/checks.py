@@ -6,12 +6,11 @@ from pathlib import Path
 
 from rasterio.errors import RasterioError
 
-from covermap.coverage.bands import BANDS
-from covermap.coverage.evidence import Evidence
-from covermap.coverage.stored import StoredMap
-from covermap.environment.rasters import MAX_CELLS_A_STRIP, open_raster
-from covermap.errors import InputError
-from covermap.sampling.result import Plan
+from covermap.core import InputError
+from covermap.coverage import BANDS, StoredMap
+from covermap.environment import MAX_CELLS_A_STRIP, open_raster
+from covermap.exports import MapPoints
+from covermap.sampling import Plan
 from covermap_service.layers import LAYERS
 from covermap_service.uploads import LocalFile
 
@@ -61,7 +60,7 @@ def _check_report(path: Path) -> None:
 
 _CHECKS: dict[str, Callable[[Path], object]] = {
     "coverage.tif": _check_raster,
-    "coverage.points.json": lambda path: Evidence.parse(path.read_bytes(), path.name),
+    "coverage.points.json": lambda path: MapPoints.parse(path.read_bytes(), path.name),
     "report.html": _check_report,
     "plan.json": lambda path: Plan.from_json(path.read_bytes()),
 }

@@ -10,6 +10,7 @@ from covermap_service.layers import LAYERS
 from covermap_service.reading import ReadFields
 from covermap_service.store import JobKind, Status
 from covermap_service.uploads import READINGS, SITES
+from covermap_service.work import MODEL_FILE
 
 FORMAT = 1
 MANIFEST, UPLINKS = "manifest.json", "uplinks.jsonl"
@@ -17,10 +18,10 @@ MAX_MANIFEST_BYTES = 256 * 10**6
 
 # GDAL would read a file such as coverage.tif.ovr as part of the map, so no other name is let in.
 RESULTS = {
-    JobKind.MAP: ("coverage.tif", "coverage.points.json", "report.html", "report.json"),
+    JobKind.MAP: ("coverage.tif", "coverage.points.json", "report.html", "report.json", MODEL_FILE),
     JobKind.PLAN: ("plan.json",),
 }
-OPTIONAL_RESULTS = {"coverage.points.json"}
+OPTIONAL_RESULTS = {"coverage.points.json", MODEL_FILE}
 
 Id = Annotated[str, Field(pattern=r"^[0-9a-f]{32}$")]
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]*$")]

@@ -14,8 +14,7 @@ from pydantic import ValidationError
 from sqlalchemy import insert
 
 from covermap import __version__
-from covermap.errors import InputError
-from covermap.inputs.table import quoted
+from covermap.core import InputError, quoted
 from covermap_service.archive.checks import check_result, check_upload
 from covermap_service.archive.manifest import (
     FORMAT,

@@ -5,15 +5,15 @@ from contextlib import nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from covermap.errors import InputError
+from covermap.core import INPUTS, MODEL, OUTPUT, InputError
+from covermap.environment import LayerOptions
 from covermap_service.cli import options
 from covermap_service.cli.display import progress_bar, say, say_notes
-from covermap_service.cli.options import INPUTS, MODEL, OUTPUT, option
+from covermap_service.cli.options import files_in, option
 from covermap_service.staging import staged
 
 if TYPE_CHECKING:
-    from covermap.estimation.comparison.result import Comparison
-    from covermap.estimation.comparison.scores import Errors
+    from covermap.analysis import Comparison, ErrorStatistics
 
 _TABLE = "A plain table"
 _FILES = {format: f"comparison.{format}" for format in ("csv", "json", "png")}
@@ -25,8 +25,7 @@ def run(
         Path, option(INPUTS, "FILE", "Readings or, without --sites, a table of distance and loss.")
     ],
     sites: Annotated[Path | None, option(INPUTS, "FILE", "The readings' site list.")] = None,
-    layers: options.Layers,
-    floor_plan: options.FloorPlan = None,
+    layers: LayerOptions,
     model: Annotated[
         list[str] | None,
         option(MODEL, "MODEL", "Rank only this, written as for --prior. Repeat it for several."),
@@ -49,11 +48,11 @@ def run(
         raise InputError(f"--top must be 0 or more, not {top}.")
     for name in _FILES.values() if out else ():
         options.refuse_to_overwrite(
-            Path(out or "", name), [survey, sites, floor_plan, *(model or ())]
+            Path(out or "", name), [survey, sites, *files_in(layers), *(model or ())]
         )
     with progress_bar() as tell, staged(out) if out else nullcontext() as draft:
-        from covermap.environment.downloads import reporting_to
-        from covermap.estimation.comparison.ranking import compare_models
+        from covermap.analysis import compare_models
+        from covermap.environment import reporting_to
 
         tell("Trying the models", None)
         with reporting_to(tell):
@@ -65,8 +64,7 @@ def run(
                 tx_height_m=tx_height_m,
                 rx_height_m=rx_height_m,
                 eirp_dbm=eirp_dbm,
-                floor_plan=floor_plan,
-                **layers.keywords(),
+                **vars(layers),
             )
         if draft:
             for name in _FILES.values():
@@ -82,7 +80,7 @@ def run(
 
 
 def _say_ranking(comparison: "Comparison", top: int) -> None:
-    from covermap.estimation.comparison.result import percent
+    from covermap.analysis import percent
 
     shown = comparison.entries[: top or None]
     names = [entry.name + " ?" * (entry.confidence == "unconfirmed") for entry in shown]
@@ -100,7 +98,7 @@ def _say_ranking(comparison: "Comparison", top: int) -> None:
     say("= tied for first place once tuned.  ? unconfirmed formula.", style="dim")
 
 
-def _cells(errors: "Errors") -> str:
+def _cells(errors: "ErrorStatistics") -> str:
     correlation = "-" if errors.rank_correlation is None else f"{errors.rank_correlation:.2f}"
     return f"{errors.bias_db:>+z7.1f}{errors.rmse_db:>6.1f}{errors.spread_db:>7.1f}{correlation:>7}"
 

@@ -11,7 +11,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.text import Text
 
 if TYPE_CHECKING:
-    from covermap.notes import Note
+    from covermap.core import Note
 
 # Told a stage's name and the fraction done, or None where that cannot be known.
 Tell = Callable[[str, float | None], None]

@@ -4,24 +4,26 @@ import math
 from pathlib import Path
 from typing import Annotated
 
+from covermap.core import INPUTS
+from covermap.estimation import ModelOptions
 from covermap_service.cli import options
 from covermap_service.cli.display import say, say_notes
+from covermap_service.cli.groups import Only
 
 
 def run(
     *,
     sites: options.Sites,
     survey: Annotated[
-        Path, options.option(options.INPUTS, "FILE", "Readings on a circle round each site.")
+        Path, options.option(INPUTS, "FILE", "Readings on a circle round each site.")
     ],
-    prior: options.Prior = "auto",
-    rx_height_m: options.RxHeight = 1.5,
+    setup: Annotated[ModelOptions, Only("prior", "rx_height_m")],
 ) -> None:
     """Estimate each radio's degree of irregularity (DOI) from readings round it."""
-    from covermap.model import CoverageModel
-    from covermap.simulation.irregularity import measure_doi
+    from covermap.estimation import ModelInputs
+    from covermap.simulation import measure_doi
 
-    model = CoverageModel(sites, prior=prior, rx_height_m=rx_height_m)
+    model = ModelInputs(sites, setup).fit()
     table, notes = measure_doi(model, survey)
     for site, doi_pct, shape, scale_pct, bearings in table.itertuples():
         text = f"DOI {doi_pct:.3g}% a degree, from {bearings} bearings."

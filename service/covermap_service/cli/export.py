@@ -38,7 +38,7 @@ def run(
     ] = None,
 ) -> None:
     """Write a finished map for a GIS, Google Earth or a phone."""
-    from covermap.exports.export import export_map
+    from covermap.exports import export_map
 
     for path in export_map(source, out, format, crs=crs, band=band, max_zoom=max_zoom):
         say(str(path), label="Wrote", style="green")

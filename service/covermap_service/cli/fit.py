@@ -4,13 +4,13 @@ from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
-from covermap.errors import InputError
+from covermap.core import INPUTS, OUTPUT, InputError
 from covermap_service.cli.display import progress_bar, say, say_notes
-from covermap_service.cli.options import INPUTS, OUTPUT, option, refuse_to_overwrite
+from covermap_service.cli.options import option, refuse_to_overwrite
 from covermap_service.staging import staged
 
 if TYPE_CHECKING:
-    from covermap.estimation.regression.tables import Section
+    from covermap.analysis import Section
 
 TERMS = "Terms"
 
@@ -73,9 +73,13 @@ def run(
         tell("Fitting", None)
         from pandas import DataFrame
 
-        from covermap.estimation.regression import tables
-        from covermap.estimation.regression.fit import fit_regression
-        from covermap.estimation.regression.result import fit_format_for
+        from covermap.analysis import (
+            fit_format_for,
+            fit_regression,
+            headline,
+            predictions,
+            sections,
+        )
 
         def draft(path: Path) -> Path:
             fit_format_for(path)
@@ -98,15 +102,15 @@ def run(
             confidence_pct=confidence_pct,
         )
         facts = regression.to_dict(eirp_dbm)
-        sections = tables.sections(facts)
+        parts = sections(facts)
         if points:
             predicted = regression.predict(DataFrame(points)).to_dict("records")
-            sections.append(tables.predictions(predicted, confidence_pct))
+            parts.append(predictions(predicted, confidence_pct))
         if prior_draft:
             regression.save_prior(prior_draft, eirp_dbm)
         for path in drafts:
             regression.save(path, eirp_dbm)
-    _summarise(tables.headline(facts), sections)
+    _summarise(headline(facts), parts)
     say_notes(regression.notes)
     if out or save_prior:
         say()

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option, echo
 
-from covermap.errors import InputError
+from covermap.core import InputError
 from covermap_service.cli.display import say
 from covermap_service.cli.reading import ReadFlags
 
@@ -33,7 +33,7 @@ def run(
 
 
 def _inspect(path: Path, kind: Kind | None, reading: ReadFlags) -> dict[str, Any]:
-    from covermap.environment.rasters import looks_like_tiff
+    from covermap.environment import looks_like_tiff
 
     if not path.exists():
         raise InputError(f"Cannot read {path}: there is no such file.")
@@ -54,11 +54,8 @@ def _inspect(path: Path, kind: Kind | None, reading: ReadFlags) -> dict[str, Any
 
 
 def _inspect_as(path: Path, kind: Kind, reading: ReadFlags) -> dict[str, Any]:
-    from covermap.inputs.columns import SITES, SURVEY
-    from covermap.inputs.inspection import inspect_table
-    from covermap.inputs.sites import load_sites, place_sites
-    from covermap.inputs.survey import load_survey
-    from covermap.notes import Note
+    from covermap.core import Note
+    from covermap.inputs import SITES, SURVEY, inspect_table, load_sites, load_survey, place_sites
 
     if kind == "survey":
         facts = inspect_table(load_survey(path, options=reading.options()), SURVEY)

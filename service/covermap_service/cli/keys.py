@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 
 from typer import Argument, Option, Typer
 
-from covermap.errors import InputError
+from covermap.core import InputError
 from covermap_service.cli.display import say
 
 if TYPE_CHECKING:

@@ -6,9 +6,13 @@ from typing import Annotated, Any, Literal
 
 from typer import Option
 
+from covermap.core import MODEL, OUTPUT
+from covermap.environment import LayerOptions
+from covermap.propagation import CriterionOptions
 from covermap_service.cli import options
 from covermap_service.cli.display import progress_bar, say, say_notes
-from covermap_service.cli.options import MODEL, OUTPUT, class_heights, option, refuse_to_overwrite
+from covermap_service.cli.groups import Only
+from covermap_service.cli.options import files_in, option, refuse_to_overwrite
 from covermap_service.staging import staged
 
 ENDS, CLIMATE = "Ends", "Climate, from 1 GHz up"
@@ -17,10 +21,9 @@ ENDS, CLIMATE = "Ends", "Climate, from 1 GHz up"
 def run(
     *,
     sites: options.Sites,
-    terrain: options.Terrain,
-    terrain_is_surface: options.TerrainIsSurface = False,
-    clutter: options.Clutter = None,
-    clutter_height_m: options.ClutterHeights = None,
+    layers: Annotated[
+        LayerOptions, Only("terrain", "terrain_is_surface", "clutter", "clutter_heights_m")
+    ],
     site: Annotated[
         str | None, option(ENDS, "ID", "The site to start from, if there is a choice.")
     ] = None,
@@ -32,7 +35,7 @@ def run(
         float | None, option(ENDS, "X", "Its gain, less cable loss: its site's, else 0.")
     ] = None,
     prior: Annotated[str, option(MODEL, "MODEL", "The model that sets the margin.")] = "auto",
-    threshold_dbm: options.Threshold = None,
+    covered: Annotated[CriterionOptions, Only("threshold_dbm")],
     k_factor: Annotated[
         float,
         Option(
@@ -64,27 +67,26 @@ def run(
     with progress_bar() as tell, ExitStack() as stack:
         drafts = [stack.enter_context(staged(path.parent)) / path.name for path in out]
 
-        from covermap.environment.downloads import reporting_to
-        from covermap.links.report import link_format_for
-        from covermap.links.trace import trace_link
+        from covermap.environment import reporting_to
+        from covermap.links import link_format_for, trace_link
 
         for path in out:
             link_format_for(path)
-            refuse_to_overwrite(path, inputs=[sites, terrain, clutter, prior])
+            refuse_to_overwrite(path, inputs=[sites, *files_in(layers), prior])
         tell("Tracing the path", None)
         stack.enter_context(reporting_to(tell))
         report = trace_link(
             sites,
             _place_or_id(to),
-            terrain=terrain,
-            terrain_is_surface=terrain_is_surface,
-            clutter=clutter,
-            clutter_heights_m=class_heights(clutter_height_m),
+            terrain=layers.terrain,
+            terrain_is_surface=layers.terrain_is_surface,
+            clutter=layers.clutter,
+            clutter_heights_m=layers.clutter_heights_m,
             site=site,
             prior=prior,
             rx_height_m=rx_height_m,
             rx_gain_dbi=rx_gain_dbi,
-            threshold_dbm=threshold_dbm,
+            threshold_dbm=covered.threshold_dbm,
             k_factor=k_factor,
             polarization=polarization,
             rain_rate_mm_h=rain_rate_mm_h,

@@ -1,13 +1,16 @@
 """`covermap map`."""
 
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
+from covermap.core import OUTPUT, InputError
+from covermap.coverage import GridOptions
 from covermap_service.cli import options
 from covermap_service.cli.display import progress_bar, say, say_notes
+from covermap_service.cli.options import files_in
 from covermap_service.staging import staged
 
 if TYPE_CHECKING:
@@ -16,49 +19,24 @@ if TYPE_CHECKING:
 
 def run(
     *,
-    setup: options.ModelOptions,
-    threshold_dbm: options.Threshold = None,
-    criterion: Annotated[
-        Literal["level", "rsrp", "snr", "sinr"],
-        options.option(options.MODEL, None, "What must reach the threshold."),
-    ] = "level",
-    threshold_db: Annotated[
-        float | None, options.option(options.MODEL, "X", "Least SNR or SINR that is covered.")
-    ] = None,
-    link: Annotated[
-        Literal["downlink", "uplink", "both"] | None,
-        options.option(options.MODEL, None, "The way that must work, if not the sites' direction."),
-    ] = None,
-    fade_margin_db: Annotated[
-        float, options.option(options.MODEL, "X", "How far the threshold must be exceeded.")
-    ] = 0.0,
-    floor: Annotated[
-        int | None,
-        options.option(options.EXTENT, "N", "Indoors, map only this floor instead of every one."),
-    ] = None,
-    radius_km: options.Radius = None,
-    area: options.Area = None,
-    cell_m: Annotated[
-        float | None, Option(metavar="X", help="Side of a cell.", rich_help_panel=options.EXTENT)
-    ] = None,
+    setup: options.ModelFlags,
+    grid: GridOptions,
     out: Annotated[
         Path,
         Option(
             metavar="DIR",
             help="Folder for coverage.tif, report.html and report.json.",
-            rich_help_panel=options.OUTPUT,
+            rich_help_panel=OUTPUT,
         ),
     ],
-    band: Annotated[
-        list[str] | None,
-        Option(
-            metavar="NAME",
-            help="A band to add to the usual five, such as line_of_sight. Repeat it for several.",
-            rich_help_panel=options.OUTPUT,
+    save_model: Annotated[
+        Path | None,
+        options.option(
+            OUTPUT, "FILE", "Also save the fitted model, for --model. End it in .covermodel."
         ),
     ] = None,
     title: Annotated[
-        str, Option(metavar="TEXT", help="The report's heading.", rich_help_panel=options.OUTPUT)
+        str, Option(metavar="TEXT", help="The report's heading.", rich_help_panel=OUTPUT)
     ] = "Radio coverage",
     scheduler: Annotated[
         str | None,
@@ -69,30 +47,45 @@ def run(
         ),
     ] = None,
 ) -> None:
-    """Map coverage from a site list, readings or both, and write a report."""
-    with progress_bar() as tell, staged(out) as draft, _cluster_at(scheduler) as cluster:
+    """Map coverage from a site list, readings or both, and write a report.
+
+    Indoors it maps every floor, unless --floor names one.
+    """
+    with progress_bar() as tell, ExitStack() as stack:
+        draft = stack.enter_context(staged(out))
+        if save_model:
+            _check_model_path(save_model, out, [*setup.files, *files_in(grid)])
+            stack.enter_context(staged(save_model.parent))  # to find out now if it is writable
+        cluster = stack.enter_context(_cluster_at(scheduler))
+
+        from covermap.estimation import save_fitted
         from covermap_service.products import make_map, map_every_floor
 
         model = setup.build(tell)
-        choices: dict[str, Any] = {
-            "title": title,
-            "radius_km": radius_km,
-            "cell_m": cell_m,
-            "area": area,
-            "threshold_dbm": threshold_dbm,
-            "criterion": criterion,
-            "threshold_db": threshold_db,
-            "link": link,
-            "fade_margin_db": fade_margin_db,
-            "extra_bands": band or (),
-            "progress": tell,
-            "cluster": cluster,
-        }
-        if floor is None and len(model.floors) > 1:
-            by_folder = map_every_floor(model, draft, **choices)
+        choices: dict[str, Any] = {"title": title, "progress": tell, "cluster": cluster}
+        if grid.floor is None and len(model.floors) > 1:
+            by_folder = map_every_floor(model, grid, draft, **choices)
         else:
-            by_folder = {".": make_map(model, draft, floor=floor, **choices)}
+            by_folder = {".": make_map(model, grid, draft, **choices)}
+        if save_model:
+            save_fitted(model, save_model)
     _summarise(by_folder.pop("."), by_folder, out)
+    if save_model:
+        say(str(save_model), label="Model", style="green")
+
+
+def _check_model_path(path: Path, out: Path, inputs: list[object]) -> None:
+    options.refuse_to_overwrite(path, inputs, "--save-model")
+    if path.is_dir():
+        raise InputError(f"--save-model {path} is a folder. Name a file, such as town.covermodel.")
+    if (
+        path.parent.resolve() == out.resolve()
+        and path.name.startswith(("coverage.", "report."))
+        and path.suffix != ".covermodel"
+    ):
+        raise InputError(
+            f"--save-model {path} may be one of the map's files. End it in .covermodel."
+        )
 
 
 def _cluster_at(address: str | None) -> "AbstractContextManager[Cluster | None]":
@@ -105,7 +98,7 @@ def _cluster_at(address: str | None) -> "AbstractContextManager[Cluster | None]"
 
 
 def _summarise(facts: dict[str, Any], floors: dict[str, dict[str, Any]], out: Path) -> None:
-    from covermap.notes import Note
+    from covermap.core import Note
 
     for each in floors.values() or [facts]:
         say(each["verdict"]["coverage"], style="bold")

@@ -9,7 +9,7 @@ from typer import Argument, Option, echo
 from covermap_service.cli.display import say
 
 if TYPE_CHECKING:
-    from covermap.propagation.catalogue import ModelFacts
+    from covermap.propagation import ModelFacts
 
 
 def run(
@@ -19,8 +19,7 @@ def run(
     as_json: Annotated[bool, Option("--json", help="Print JSON, as the API gives it.")] = False,
 ) -> None:
     """List the propagation models, or show one's formula, parameters and ranges."""
-    from covermap.propagation.catalogue import describe, describe_all
-    from covermap.propagation.registry import find_model
+    from covermap.propagation import describe, describe_all, find_model
 
     found = describe_all() if model is None else describe(find_model(model))
     if as_json:
@@ -32,7 +31,7 @@ def run(
 
 
 def _list(models: list["ModelFacts"]) -> None:
-    from covermap.propagation.catalogue import by_family
+    from covermap.propagation import by_family
 
     width = max(len(facts.id) for facts in models) + 3
     for heading, family in by_family(models).items():
@@ -52,7 +51,7 @@ def _mark(facts: "ModelFacts") -> str:
 
 
 def _detail(facts: "ModelFacts") -> None:
-    from covermap.propagation.catalogue import about_in_words, default_in_words
+    from covermap.propagation import about_in_words, default_in_words
 
     say(facts.title, label=facts.id, style="bold")
     if facts.formula:

@@ -3,65 +3,25 @@
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated
 
-from covermap.errors import InputError
+from covermap.core import OUTPUT
+from covermap.sampling import PlanOptions
 from covermap_service.cli import options
 from covermap_service.cli.display import progress_bar, say, say_notes
-from covermap_service.cli.options import EXTENT, OUTPUT, option, refuse_to_overwrite
+from covermap_service.cli.options import files_in, option, refuse_to_overwrite
 from covermap_service.staging import staged
 
 if TYPE_CHECKING:
-    from covermap.sampling.result import Plan
+    from covermap.sampling import Plan
 
-PLAN, END, ROUTE, AGAIN = "Plan", "When to stop (give one or more)", "Route", "Following on"
 STOPS_SHOWN = 5
 
 
 def run(
     *,
-    setup: options.ModelOptions,
-    count: Annotated[int | None, option(END, "N", "The most stops to choose.")] = None,
-    until_sigma_db: Annotated[float | None, option(END, "X", "The sigma to get down to.")] = None,
-    until_doubt_pct: Annotated[
-        float | None, option(END, "X", "The share of the area that may stay in doubt.")
-    ] = None,
-    limit_km: Annotated[float | None, option(END, "X", "How far each team may go.")] = None,
-    limit_minutes: Annotated[float | None, option(END, "X", "How long each team has.")] = None,
-    goal: Annotated[
-        Literal["accuracy", "boundary", "walls"],
-        option(PLAN, None, "The level everywhere, the edge of coverage, or the losses of walls."),
-    ] = "accuracy",
-    floor: Annotated[int | None, option(PLAN, "N", "Indoors, the one floor to plan.")] = None,
-    design: Annotated[
-        str | None, option(PLAN, "NAME", "A classical layout instead of the model's choice.")
-    ] = None,
-    weights: Annotated[
-        Path | None, option(PLAN, "FILE", "Where coverage matters: shapes or a raster.")
-    ] = None,
-    seed: Annotated[int, option(PLAN, "N", "For whatever is drawn at random.")] = 0,
-    radius_km: options.Radius = None,
-    area: options.Area = None,
-    candidates: Annotated[
-        Path | None, option(EXTENT, "FILE", "Places to choose from: lat, lon or x_m, y_m, floor.")
-    ] = None,
-    roads: Annotated[
-        Path | None, option(EXTENT, "FILE", "Lines, an OpenStreetMap extract or a track.")
-    ] = None,
-    exclude: Annotated[Path | None, option(EXTENT, "FILE", "Polygons to stay out of.")] = None,
-    start: Annotated[str | None, option(ROUTE, "LAT,LON", "Where routes set out from.")] = None,
-    teams: Annotated[int, option(ROUTE, "N", "How many teams share the stops.")] = 1,
-    speed_kmh: Annotated[float, option(ROUTE, "X", "Speed between stops.")] = 30,
-    stop_minutes: Annotated[float, option(ROUTE, "X", "Time at each stop.")] = 2,
-    round_trip: Annotated[bool, option(ROUTE, None, "End at the start.")] = True,
-    logging: Annotated[bool, option(ROUTE, None, "The receiver measures on the way.")] = False,
-    previous: Annotated[
-        Path | None, option(AGAIN, "FILE", "An earlier plan's .json, to compare with.")
-    ] = None,
-    unreachable: Annotated[
-        str | None, option(AGAIN, "N,N|FILE", "Stops of that plan, or a file of places, to avoid.")
-    ] = None,
-    threshold_dbm: options.Threshold = None,
+    setup: options.ModelFlags,
+    wanted: PlanOptions,
     out: Annotated[
         list[Path],
         option(
@@ -75,45 +35,18 @@ def run(
     with progress_bar() as tell, ExitStack() as stack:
         drafts = [stack.enter_context(staged(path.parent)) / path.name for path in out]
 
-        from covermap.exports.registry import plan_format_for
-        from covermap.sampling.plan import make_plan
-        from covermap.sampling.request import Request
-        from covermap.sampling.result import read_plan
+        from covermap.exports import plan_format_for
+        from covermap.sampling import make_plan, read_plan
 
-        reports = _numbers_or_path(unreachable)
-        inputs = [*setup.files, candidates, area, roads, exclude, weights, reports]
+        # The previous plan may be replaced by the new one, so it is read first.
+        previous = wanted.previous and read_plan(wanted.previous)
+        wanted = replace(wanted, previous=previous)
         for path in out:
             plan_format_for(path)
-            refuse_to_overwrite(path, inputs)
-        request = Request(
-            count=count,
-            until_sigma_db=until_sigma_db,
-            until_doubt_pct=until_doubt_pct,
-            limit_km=limit_km,
-            limit_minutes=limit_minutes,
-            goal=goal,
-            floor=floor,
-            design=design,
-            weights=weights,
-            seed=seed,
-            radius_km=radius_km,
-            area=area,
-            candidates=candidates,
-            roads=roads,
-            exclude=exclude,
-            start=_position(start),
-            teams=teams,
-            speed_kmh=speed_kmh,
-            stop_minutes=stop_minutes,
-            round_trip=round_trip,
-            logging=logging,
-            unreachable=reports,
-            threshold_dbm=threshold_dbm,
-        )
-        earlier = read_plan(previous) if previous else None
+            refuse_to_overwrite(path, [*setup.files, *files_in(wanted)])
         model = setup.build(tell)
         tell("Choosing stops", None)
-        plan = make_plan(model, request, earlier)
+        plan = make_plan(model, wanted)
         whole = replace(plan, notes=(*model.notes, *plan.notes))
         for draft in drafts:
             whole.save(draft)
@@ -122,25 +55,6 @@ def run(
     say()
     for path in out:
         say(str(path), label="Plan", style="green")
-
-
-def _position(text: str | None) -> tuple[float, float] | None:
-    if text is None:
-        return None
-    try:
-        lat, lon = map(float, text.split(","))
-    except ValueError:
-        raise InputError(f"--start must be LAT,LON, such as 52.01,5.02, not {text!r}.") from None
-    return lat, lon
-
-
-def _numbers_or_path(text: str | None) -> list[int] | Path | None:
-    if text is None:
-        return None
-    try:
-        return [int(number) for number in text.split(",")]
-    except ValueError:
-        return Path(text)
 
 
 def _summarise(plan: "Plan") -> None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from covermap.errors import InputError
+from covermap.core import InputError
 from covermap_service.cli import options
 from covermap_service.cli.display import say, say_notes
 from covermap_service.cli.reading import ReadFlags
@@ -35,9 +35,8 @@ def lookup(
     reading: ReadFlags,
 ) -> None:
     """Write the coverage at a list of addresses, or along a route, as CSV."""
-    from covermap.coverage.lookup import coverage_along, coverage_at
-    from covermap.coverage.stored import open_map
-    from covermap.exports.export import find_map
+    from covermap.coverage import coverage_along, coverage_at, open_map
+    from covermap.exports import find_map
 
     source = points or route
     if source is None or (points and route):
@@ -64,9 +63,8 @@ def share(
     out: Annotated[Path | None, Option(metavar="FILE", help="A CSV file to write.")] = None,
 ) -> None:
     """Give the covered share of each polygon, by area and by population."""
-    from covermap.coverage.stored import open_map
-    from covermap.coverage.zones import covered_shares
-    from covermap.exports.export import find_map
+    from covermap.coverage import covered_shares, open_map
+    from covermap.exports import find_map
 
     geotiff = find_map(map)
     if out:
@@ -90,7 +88,7 @@ def share(
 
 
 def _write(table: "DataFrame", out: Path) -> None:
-    from covermap.exports.spreadsheet import write_csv
+    from covermap.exports import write_csv
 
     with staged(out.parent) as draft:
         write_csv(table, draft / out.name)

@@ -4,9 +4,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any
 
-from covermap.errors import InputError
+from covermap.core import OUTPUT, InputError
 from covermap_service.cli.display import progress_bar, say, say_notes
-from covermap_service.cli.options import OUTPUT, ModelOptions, option, refuse_to_overwrite
+from covermap_service.cli.options import ModelFlags, option, refuse_to_overwrite
 from covermap_service.staging import staged
 
 ENDS = "Ends"
@@ -15,7 +15,7 @@ _PRINTED = 12
 
 def run(
     *,
-    setup: ModelOptions,
+    setup: ModelFlags,
     site: Annotated[
         str | None, option(ENDS, "ID", "The site to start from, if there is a choice.")
     ] = None,
@@ -31,14 +31,14 @@ def run(
     with progress_bar() as tell, ExitStack() as stack:
         drafts = [stack.enter_context(staged(path.parent)) / path.name for path in out]
 
-        from covermap.links.report import link_format_for
+        from covermap.links import link_format_for, trace_rays
 
         for path in out:
             link_format_for(path)
             refuse_to_overwrite(path, inputs=setup.files)
         model = setup.build(tell)
         tell("Tracing the rays", None)
-        report = model.rays(place, site=site, floor=floor)
+        report = trace_rays(model, place, site, floor)
         for draft in drafts:
             report.save(draft)
     _summarise(report.to_dict())

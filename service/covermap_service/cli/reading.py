@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
-from covermap.errors import InputError
+from covermap.core import InputError
 
 if TYPE_CHECKING:
-    from covermap.inputs.options import ReadOptions
+    from covermap.inputs import ReadOptions
 
 READING = "How to read the file (in map and plan, the survey)"
 
@@ -52,7 +52,7 @@ class ReadFlags:
         return self != ReadFlags()
 
     def options(self) -> "ReadOptions":
-        from covermap.inputs.keywords import read_options
+        from covermap.inputs import read_options
         from covermap_service.reading import parse_fields
 
         columns = parse_fields(("columns", text) for text in self.columns or ())
@@ -61,7 +61,7 @@ class ReadFlags:
 
 def named_options(texts: list[str] | None) -> "ReadOptions":
     """From texts such as "crs=EPSG:27700" and "columns=lat=Northing"."""
-    from covermap.inputs.keywords import read_options
+    from covermap.inputs import read_options
     from covermap_service.reading import parse_fields
 
     pairs = [text.partition("=")[::2] for text in texts or ()]

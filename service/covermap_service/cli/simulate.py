@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Option
 
-from covermap.errors import InputError
+from covermap.core import AREA, OUTPUT, InputError
+from covermap.coverage import CellOptions
 from covermap_service.cli import options
 from covermap_service.cli.display import progress_bar, say, say_notes
 from covermap_service.cli.options import option
 from covermap_service.staging import staged
 
 if TYPE_CHECKING:
-    from covermap.model import CoverageModel
-    from covermap.notes import Note
+    from covermap.core import Note
+    from covermap.estimation import FittedModel
 
-PLACES, CHANNEL = options.EXTENT, "Channel"
+PLACES, CHANNEL = AREA, "Channel"
 Fading = Literal["none", "rayleigh", "rice", "nakagami"]
 Notes = list["Note"]
 
@@ -39,7 +40,7 @@ class SurveyPlaces:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChannelOptions:
+class ChannelFlags:
     seed: Annotated[int, option(CHANNEL, "N", "The same seed gives the same draw.")] = 0
     shadowing_db: Annotated[
         str | None,
@@ -71,38 +72,35 @@ class ChannelOptions:
 
 def run(
     *,
-    model: options.ModelOptions,
-    radius_km: options.Radius = None,
-    area: options.Area = None,
-    floor: Annotated[int | None, option(PLACES, "N", "Indoors, only this floor.")] = None,
+    model: options.ModelFlags,
+    extent: CellOptions,
     places: SurveyPlaces,
-    cell_m: Annotated[float | None, option(PLACES, "X", "Side of a field's cell.")] = None,
-    channel: ChannelOptions,
-    out: Annotated[Path, option(options.OUTPUT, "FILE", "A survey as .csv, or a field as .tif.")],
+    channel: ChannelFlags,
+    out: Annotated[Path, option(OUTPUT, "FILE", "A survey as .csv, or a field as .tif.")],
 ) -> None:
     """Draw a seeded survey or field from a model, with shadowing and fading."""
     where = {name: value for name, value in asdict(places).items() if value is not None}
     if out.suffix.lower() == ".csv":
         write = _write_survey
-        if cell_m is not None:
+        if extent.cell_m is not None:
             raise InputError("--cell-m is for a field. Leave it out, or end --out in .tif.")
     elif out.suffix.lower() in (".tif", ".tiff"):
         if where:
             flag = next(iter(where)).replace("_", "-")
             raise InputError(f"--{flag} is for a survey. Leave it out, or end --out in .csv.")
-        write, where = _write_field, {"cell_m": cell_m}
+        write, where = _write_field, {"cell_m": extent.cell_m}
     else:
         raise InputError(f"--out must end in .csv for a survey or .tif for a field, not {out}.")
-    options.refuse_to_overwrite(out, [*model.files, area, places.points, places.route])
+    options.refuse_to_overwrite(out, [*model.files, extent.area, places.points, places.route])
 
     with progress_bar() as tell, staged(out.parent) as draft:
-        from covermap.coverage.floors import choose_floor
+        from covermap.coverage import choose_floor
 
         truth = model.build(tell)
-        if floor is not None:
-            truth, _ = choose_floor(truth, floor)
+        if extent.floor is not None:
+            truth, _ = choose_floor(truth, extent.floor)
         tell("Simulating", None)
-        keywords = {"radius_km": radius_km, "area": area} | where | channel.keywords()
+        keywords = {"radius_km": extent.radius_km, "area": extent.area} | where | channel.keywords()
         summary, notes = write(truth, draft / out.name, keywords)
     say(f"Simulated {summary}, with seed {channel.seed}.", style="bold")
     say_notes([*truth.notes, *notes])
@@ -110,11 +108,9 @@ def run(
     say(str(out), label="Simulated", style="green")
 
 
-def _write_survey(
-    model: "CoverageModel", path: Path, keywords: dict[str, Any]
-) -> tuple[str, Notes]:
-    from covermap.exports.spreadsheet import never_a_formula
-    from covermap.simulation.survey import simulate_survey
+def _write_survey(model: "FittedModel", path: Path, keywords: dict[str, Any]) -> tuple[str, Notes]:
+    from covermap.exports import never_a_formula
+    from covermap.simulation import simulate_survey
 
     survey = simulate_survey(model, **keywords)
     inert = survey["site"].map({site.id: never_a_formula(site.id) for site in model.sites})
@@ -124,9 +120,9 @@ def _write_survey(
     return summary, list(survey.attrs["notes"])
 
 
-def _write_field(model: "CoverageModel", path: Path, keywords: dict[str, Any]) -> tuple[str, Notes]:
-    from covermap.notes import Note
-    from covermap.simulation.field import simulate_field
+def _write_field(model: "FittedModel", path: Path, keywords: dict[str, Any]) -> tuple[str, Notes]:
+    from covermap.core import Note
+    from covermap.simulation import simulate_field
 
     field = simulate_field(model, **keywords)
     field.rio.to_raster(path, driver="COG", compress="deflate", overview_resampling="nearest")

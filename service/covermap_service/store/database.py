@@ -19,7 +19,7 @@ from sqlalchemy.engine import ExceptionContext, make_url
 from sqlalchemy.exc import ArgumentError, InterfaceError
 
 from covermap import __version__
-from covermap.errors import CovermapError, InputError
+from covermap.core import CovermapError, InputError
 from covermap_service.errors import NotFoundError, StorageFullError, StoreError, UnavailableError
 from covermap_service.store.tables import now
 

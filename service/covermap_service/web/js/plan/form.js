@@ -18,7 +18,8 @@ const SPEEDS_KMH = { 30: "By car", 15: "By bicycle", 4.5: "On foot" };
 // A plan is for the model behind the map that is shown.
 const FROM_THE_MAP = [
   ...["prior", "rx_height_m", "method", "terrain", "terrain_is_surface", "clutter_heights_m"],
-  ...["since", "until", "radius_km"],
+  ...["averaging", "since", "until", "radius_km"],
+  ...["criterion", "threshold_db", "link", "fade_margin_db"],
 ];
 
 const pair = (...fields) => el("div", { class: "plan-pair" }, ...fields);
@@ -36,10 +37,11 @@ export function planFields(app) {
   });
   const options = () => {
     const shown = state.map?.options ?? {};
-    const byLevel = (shown.criterion ?? "level") === "level";
+    // The slider applies only where one level holds for every site, and it includes the margin.
+    const slides = state.threshold != null && state.map?.summary.threshold_dbm != null;
     return {
       ...Object.fromEntries(FROM_THE_MAP.map((name) => [name, shown[name]])),
-      threshold_dbm: byLevel ? (state.threshold ?? shown.threshold_dbm) : null,
+      threshold_dbm: slides ? state.threshold - (shown.fade_margin_db ?? 0) : shown.threshold_dbm,
       goal: goal.value,
       ...end.options(),
       ...route.options(),

@@ -7,6 +7,7 @@ import { on, state } from "../state.js";
 
 const CRITERIA = [["level", "Level"], ["rsrp", "RSRP"], ["snr", "SNR"], ["sinr", "SINR"]];
 const LINKS = [["", "As each site says"], ["downlink", "Downlink"], ["uplink", "Uplink"], ["both", "The weaker of both"]];
+const AVERAGING = [["", "Their decibels"], ["linear", "Their power, for raw samples"]];
 
 export async function install(app) {
   const models = el("datalist", { id: "priors" });
@@ -21,6 +22,7 @@ export async function install(app) {
     criterion: select(CRITERIA, { onchange: () => showRelevant() }),
     link: select(LINKS),
     fade_margin_db: number({ min: 0, placeholder: "0" }),
+    averaging: select(AVERAGING),
     since: el("input", { type: "date" }),
     until: el("input", { type: "date" }),
   };
@@ -59,6 +61,7 @@ function layOut(inputs) {
   const more = [
     row(["Covered by", "criterion"], ["Fade margin, dB", "fade_margin_db"]),
     row(["Link", "link"]),
+    row(["Average nearby readings by", "averaging"]),
     row(["Readings from", "since"], ["Readings until", "until"]),
   ];
   return [
@@ -76,7 +79,7 @@ function fill(inputs, options) {
     const value = options[name] ?? (name === "criterion" ? "level" : "");
     if (input.type === "date") input.value = value.slice(0, 10);
     else if (typeof value === "object") input.value = JSON.stringify(value); // a saved prior
-    else input.value = value === "auto" ? "" : value;
+    else input.value = ["auto", "db"].includes(value) ? "" : value;
   }
 }
 

@@ -1,0 +1,5 @@
+"""Judges models on readings: validation, the variogram, model comparison and regression."""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

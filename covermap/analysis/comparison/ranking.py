@@ -1,0 +1,153 @@
+"""Tries every model that applies, and puts them in order."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from covermap.analysis.comparison.ranges import Excursions
+from covermap.analysis.comparison.result import Comparison, Entry
+from covermap.analysis.comparison.scores import ErrorStatistics, Tuning, held_out_db, is_tied
+from covermap.analysis.comparison.table import TableTrial
+from covermap.analysis.comparison.trials import SurveyTrial, Trial, TrialData
+from covermap.core.errors import InputError, LimitError
+from covermap.core.notes import warn_about
+from covermap.core.text import some_of
+from covermap.estimation.options import ModelOptions
+from covermap.estimation.setting import Setting
+from covermap.inputs.survey import load_survey, match_survey
+from covermap.inputs.table import Source
+from covermap.propagation.declaration import Model
+from covermap.propagation.prior import Prior
+from covermap.propagation.registry import all_models
+
+MAX_NAMED_MODELS = 200
+# Further than this from its band, a model could come first only by accident.
+MAX_FREQUENCY_RATIO = 3.0
+
+
+def compare_models(
+    survey: Source,
+    sites: Source | None = None,
+    *,
+    models: Sequence[str | Prior] = (),
+    frequency_mhz: float | None = None,
+    tx_height_m: float | None = None,
+    rx_height_m: float | None = None,
+    eirp_dbm: float | None = None,
+    **layers: Any,
+) -> Comparison:
+    """Rank propagation models on measurements, as published and after tuning.
+
+    Parameters
+    ----------
+    survey, sites
+        TrialData and their site list. Without sites, a plain table of distance and loss.
+    models
+        The priors to rank. By default, every model and variant that applies.
+    frequency_mhz, tx_height_m, rx_height_m
+        For a plain table with no such columns. `rx_height_m` also serves a survey.
+    eirp_dbm
+        For a plain table of levels: what to subtract them from to get losses.
+    layers
+        `terrain`, `clutter`, `floor_plan` and their settings, as `CoverageModel` takes them.
+    """
+    of_site = {"frequency_mhz": frequency_mhz, "tx_height_m": tx_height_m}
+    if sites is None:
+        if any(layers.values()):
+            raise InputError(
+                "Terrain, land cover and floor plans need coordinates. Give the sites as well."
+            )
+        trial = TableTrial(survey, of_site | {"rx_height_m": rx_height_m}, eirp_dbm)
+        comparison = rank(trial, models)
+    else:
+        if extra := [n for n, v in (of_site | {"eirp_dbm": eirp_dbm}).items() if v is not None]:
+            raise InputError(f"The site list stands for {some_of(extra)}. Omit one or the other.")
+        height: dict[str, Any] = {} if rx_height_m is None else {"rx_height_m": rx_height_m}
+        setting = Setting.open(sites, ModelOptions(**layers | height))
+        table = match_survey(load_survey(survey), setting.sites, setting.scene.frame)
+        comparison = rank(SurveyTrial(setting, table), models)
+    warn_about(comparison.notes)
+    return comparison
+
+
+def rank(trial: Trial, named: Sequence[str | Prior] = ()) -> Comparison:
+    """A model that was named and cannot be tried is an error. Any other is left out, with why."""
+    named = [named] if isinstance(named, str) else named
+    if len(named) > MAX_NAMED_MODELS:
+        raise LimitError(f"At most {MAX_NAMED_MODELS} models can be named, not {len(named):,}.")
+    entries = [_try(trial, prior) for prior in dict.fromkeys(map(Prior.parse, named))]
+    left_out: dict[str, str] = {}
+    for model in () if named else all_models():
+        if why := _why_not(model, trial):
+            left_out[model.id] = why
+            continue
+        for variant in model.variants:
+            try:
+                entries.append(_try(trial, Prior(model.id, variant)))
+            except InputError as error:
+                name = model.id if variant == "default" else f"{model.id}:{variant}"
+                left_out[name] = str(error)
+    return Comparison(tuple(_in_order(entries, trial.readings)), left_out, trial.readings)
+
+
+def _why_not(model: Model, trial: Trial) -> str | None:
+    if model.reads_profile and not trial.has_terrain:
+        return "Needs terrain."
+    if not model.can_be_prior:
+        return f"A {model.kind.replace('-', ' ')}, not a whole loss."
+    if model.needs_shapes and trial.is_outdoors:
+        return "Outdoors it follows rays among building footprints, and is ranked only if named."
+    if model.category == "indoor" and trial.is_outdoors:
+        return "An indoor model."
+    if model.required and not model.reads_profile:
+        return f"Needs {some_of(model.required)}."
+    low_mhz, high_mhz = model.valid.get("frequency_mhz", (0, np.inf))
+    mhz = trial.readings.link.frequency_mhz
+    if np.all((mhz < low_mhz / MAX_FREQUENCY_RATIO) | (mhz > high_mhz * MAX_FREQUENCY_RATIO)):
+        return f"Published for frequencies over {MAX_FREQUENCY_RATIO:g} times higher or lower."
+    return None
+
+
+def _try(trial: Trial, prior: Prior) -> Entry:
+    readings, caveats = trial.readings, Excursions()
+    if prior.needs_terrain and not trial.has_terrain:
+        raise InputError(f"{prior.model} needs terrain, and so a survey with coordinates.")
+    with np.errstate(all="ignore"):
+        published_db = trial.loss_db(prior, caveats)
+    if not np.isfinite(published_db).all():
+        raise InputError(f"{prior.model} is not defined on some of these paths.")
+    tuned_db = held_out_db(readings, published_db)
+    outside_share, outside_by = caveats.shares(prior.declaration, readings.link)
+    return Entry(
+        prior=prior,
+        published=ErrorStatistics.of(published_db, readings.loss_db),
+        tuned=ErrorStatistics.of(tuned_db, readings.loss_db),
+        tuning=Tuning.fit(readings, published_db, np.ones(len(published_db), bool)),
+        outside_share=outside_share,
+        outside_by=outside_by,
+        published_db=published_db,
+        tuned_db=tuned_db,
+        notes=(*prior.notes, *caveats.notes()),
+    )
+
+
+def _in_order(entries: list[Entry], readings: TrialData) -> list[Entry]:
+    """By tuned error, but those that tie for first place go by their error as published.
+
+    Tuning makes all straight lines in log distance the same, so ties are the rule.
+    """
+
+    def published_db(entry: Entry) -> float:
+        return entry.published.rmse_db if readings.power_is_known else entry.published.spread_db
+
+    def place(entry: Entry) -> tuple[float, float]:
+        return 0.0 if entry.tied else round(entry.tuned.rmse_db, 2), round(published_db(entry), 6)
+
+    best_db = min(entries, key=lambda entry: entry.tuned.rmse_db).tuned_db - readings.loss_db
+    marked = (
+        replace(entry, tied=is_tied(entry.tuned_db - readings.loss_db, best_db, readings.block))
+        for entry in entries
+    )
+    return sorted(marked, key=place)

@@ -1,0 +1,26 @@
+# What this package offers by its own name. Each module is imported when it is first used.
+
+from .arrays import Floats as Floats
+from .constants import STANDARD_K_FACTOR as STANDARD_K_FACTOR
+from .errors import (
+    CovermapError as CovermapError,
+    CovermapWarning as CovermapWarning,
+    InputError as InputError,
+    LimitError as LimitError,
+)
+from .notes import Note as Note
+from .options import (
+    AREA as AREA,
+    INPUTS as INPUTS,
+    MODEL as MODEL,
+    OUTPUT as OUTPUT,
+    Choice as Choice,
+    Form as Form,
+    Number as Number,
+    Option as Option,
+    Options as Options,
+    Whole as Whole,
+)
+from .radio import Preset as Preset
+from .site import Site as Site
+from .text import quoted as quoted, some_quoted as some_quoted

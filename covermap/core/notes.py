@@ -1,0 +1,75 @@
+"""What was assumed, set aside or doubtful. Notes travel with results into every report."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+
+from covermap.core.arrays import Floats
+from covermap.core.errors import CovermapWarning
+
+
+@dataclass(frozen=True)
+class Note:
+    """One plain sentence for the user. `lines` are the lines of the file that it concerns."""
+
+    kind: Literal["assumed", "set-aside", "warning", "info"]
+    text: str
+    lines: tuple[int, ...] = field(default=(), repr=False)
+
+    def to_dict(self) -> dict[str, str]:
+        return {"kind": self.kind, "text": self.text}
+
+
+@dataclass
+class Caveats:
+    """Doubts about many paths, tallied so that a map of any number of tiles says each once."""
+
+    _tallies: dict[tuple[str, str], tuple[int, float, float]] = field(default_factory=dict)
+
+    def add(self, text: str, offending: Floats, unit: str, *, beyond: str = "") -> None:
+        """Record the values, one per path, that the sentence `text` complains of.
+
+        `beyond` names the quantity, where they lie outside a range that only a formula knows.
+        """
+        if offending.size:
+            low, high = float(offending.min()), float(offending.max())
+            self._count((text, unit), offending.size, low, high)
+
+    def merge(self, other: "Caveats") -> None:
+        for key, tally in other._tallies.items():
+            self._count(key, *tally)
+
+    def to_rows(self) -> list[tuple[str, str, int, float, float]]:
+        return [(*key, *tally) for key, tally in self._tallies.items()]
+
+    @classmethod
+    def from_rows(cls, rows: Iterable[tuple[str, str, int, float, float]]) -> "Caveats":
+        return cls({(text, unit): (count, low, high) for text, unit, count, low, high in rows})
+
+    def notes(self) -> list[Note]:
+        return [
+            Note("warning", f"{text} ({_describe(*tally, unit)}).")
+            for (text, unit), tally in sorted(self._tallies.items())
+        ]
+
+    def _count(self, key: tuple[str, str], count: int, low: float, high: float) -> None:
+        seen, lowest, highest = self._tallies.get(key, (0, low, high))
+        self._tallies[key] = (seen + count, min(low, lowest), max(high, highest))
+
+
+def _describe(count: int, low: float, high: float, unit: str) -> str:
+    first, last = (
+        np.format_float_positional(value, 4, fractional=False, trim="-") for value in (low, high)
+    )
+    span = first if first == last else f"{first} to {last}"
+    return f"{count:,} path{'s' * (count != 1)}, {span} {unit}".rstrip()
+
+
+def warn_about(notes: Iterable[Note]) -> None:
+    """Raise one Python warning for all the notes that a caller should not miss."""
+    texts = [note.text for note in notes if note.kind in ("set-aside", "warning")]
+    if texts:
+        warnings.warn("\n".join(texts), CovermapWarning, stacklevel=3)

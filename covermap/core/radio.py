@@ -1,0 +1,29 @@
+"""A kind of radio: its bandwidth, noise figures, and modulation and coding schemes."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Mode:
+    """One modulation and coding: the least SNR at which it works, and its raw rate."""
+
+    name: str
+    snr_db: float
+    rate_kbps: float
+    spreading_factor: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Preset:
+    """`modes` run from the most robust, which sets the sensitivity, to the fastest."""
+
+    id: str
+    title: str
+    source: str
+    bandwidth_mhz: float
+    noise_share: float = 1.0  # the receiver's noise bandwidth, over the channel's width
+    device_noise_figure_db: float
+    site_noise_figure_db: float
+    modes: tuple[Mode, ...]
+    always_on: bool = False  # so that neighbours interfere, instead of taking turns
+    doubt: str = ""  # what is unconfirmed about its figures, under its released name in the API

@@ -1,0 +1,19 @@
+# What this package offers by its own name. Each module is imported when it is first used.
+
+from .area import check_area as check_area, read_area as read_area
+from .buildings import check_buildings as check_buildings
+from .clutter import check_clutter as check_clutter
+from .downloads import reporting_to as reporting_to
+from .frame import Frame as Frame
+from .indoor import FloorPlan as FloorPlan, read_floor_plan as read_floor_plan
+from .options import LayerOptions as LayerOptions
+from .rasters import (
+    MAX_CELLS_A_STRIP as MAX_CELLS_A_STRIP,
+    check_layout as check_layout,
+    damaged as damaged,
+    looks_like_tiff as looks_like_tiff,
+    open_raster as open_raster,
+)
+from .sources import Uploaded as Uploaded
+from .terrain import Terrain as Terrain, check_terrain as check_terrain
+from .vectors import no_crs as no_crs, read_shapes as read_shapes

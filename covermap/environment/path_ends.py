@@ -1,0 +1,40 @@
+"""The ends of the paths from one site to many places, which is all that a layer needs of them."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from covermap.core.arrays import Floats, Ints
+from covermap.core.constants import MIN_DISTANCE_M
+from covermap.core.notes import Caveats
+from covermap.core.site import Site
+
+
+class PathEnds:
+    """`rx_height_m` and `floor` are each one value for all the places, or one for each.
+
+    With `cell_m` the places are the cells of a map, which may share their terrain profiles.
+    `caveats` tallies the warnings about these paths.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        x_m: ArrayLike,
+        y_m: ArrayLike,
+        rx_height_m: ArrayLike,
+        cell_m: float | None = None,
+        floor: int | Ints = 0,
+    ) -> None:
+        self.site, self.cell_m, self.floor = site, cell_m, floor
+        self.x_m, self.y_m = np.broadcast_arrays(np.asarray(x_m, float), np.asarray(y_m, float))
+        heights_m = np.asarray(rx_height_m, float)
+        self.rx_height_m: float | Floats = heights_m if heights_m.ndim else float(heights_m)
+        self.caveats = Caveats()
+
+    @cached_property
+    def distance_m(self) -> Floats:
+        """Over the ground, and at least `MIN_DISTANCE_M`."""
+        squared = (self.x_m - self.site.x_m) ** 2 + (self.y_m - self.site.y_m) ** 2
+        return np.sqrt(np.maximum(squared, MIN_DISTANCE_M**2))

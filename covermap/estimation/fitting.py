@@ -1,0 +1,129 @@
+"""From sites, surveys and options to a `FittedModel`, for Python, the command and the service."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+from pandas import DataFrame
+
+from covermap.core.errors import InputError
+from covermap.estimation.classical import ClassicalKriging, Kind
+from covermap.estimation.fitted import FittedModel, planar
+from covermap.estimation.group import Group
+from covermap.estimation.linear_algebra import one_thread
+from covermap.estimation.local_means import NO_MEANS, local_means
+from covermap.estimation.neighbours import group_radios, group_sites
+from covermap.estimation.options import Averaging, FitOptions, ModelOptions
+from covermap.estimation.setting import Setting
+from covermap.estimation.site_discovery import find_sites
+from covermap.estimation.summary import fit_notes
+from covermap.inputs.building import check_on_plan
+from covermap.inputs.span import within_span
+from covermap.inputs.survey import join_surveys, match_survey
+from covermap.inputs.table import Source, Table
+
+NO_SITES = "The model has no sites. Give it a site list, or fit it to a survey."
+
+
+class ModelInputs:
+    """Sites and surveys on their way to a fit. Each step is taken when it is first needed.
+
+    Parameters
+    ----------
+    sites
+        A site list, a `Setting` that is already open, or None to find the sites in the surveys.
+    options
+        For opening the sites' layers.
+    surveys
+        Tables from `load_survey`. A generator is not read unless the readings are needed.
+    fit_options
+        Which readings to use, and how to average them.
+    """
+
+    def __init__(
+        self,
+        sites: Source | Setting | None,
+        options: ModelOptions,
+        surveys: Iterable[Table] = (),
+        fit_options: FitOptions | None = None,
+    ) -> None:
+        self._sites, self._options, self._surveys = sites, options, surveys
+        self.fit_options = fit_options or FitOptions()
+
+    @cached_property
+    def setting(self) -> Setting:
+        if isinstance(self._sites, Setting):
+            return self._sites
+        if self._sites is not None:
+            return Setting.open(self._sites, self._options)
+        if not self._in_span:
+            raise InputError(NO_SITES)
+        return Setting.open(find_sites(join_surveys(self._in_span)), self._options)
+
+    @cached_property
+    def survey(self) -> Table | None:
+        """All the readings, each with its site and its place in the frame. None if no survey."""
+        if not self._in_span:
+            return None
+        sites, scene = self.setting.sites, self.setting.scene
+        # Each file is matched alone first, so that an error names the file and its line.
+        table, *others = (match_survey(each, sites, scene.frame) for each in self._in_span)
+        if others:
+            table = match_survey(join_surveys([table, *others]), sites, scene.frame)
+        if scene.floor_plan is None:
+            return table
+        x_m, y_m = table.rows[["x_m", "y_m"]].to_numpy(float).T
+        return table.noting(*check_on_plan(table, x_m, y_m, scene.floor_plan))
+
+    @cached_property
+    def unfitted(self) -> FittedModel:
+        """The model before any reading."""
+        return fit_means(self.setting, NO_MEANS)
+
+    def fit(self) -> FittedModel:
+        """The model with all the readings, if there are any."""
+        if self.survey is None:
+            return self.unfitted
+        return fit_survey(self.setting, self.survey, self.fit_options.averaging)
+
+    @cached_property
+    def _in_span(self) -> list[Table]:
+        since, until = self.fit_options.since, self.fit_options.until
+        return [within_span(survey, since, until) for survey in self._surveys]
+
+
+def fit_survey(setting: Setting, survey: Table, averaging: Averaging) -> FittedModel:
+    """Average a matched survey into local means, and fit them."""
+    means, notes = local_means(survey, setting, averaging)
+    model = fit_means(setting, means)
+    return replace(model, survey_notes=(*survey.notes, *notes, *fit_notes(model)))
+
+
+def fit_means(setting: Setting, means: DataFrame) -> FittedModel:
+    """Fit each group of neighbouring sites to its local means."""
+    setting, sites = setting.with_survey(means), setting.sites
+    together = group_radios(sites) if setting.scene.indoors else group_sites(sites, means)
+    with one_thread():
+        groups = [Group.fit(setting, members, means) for members in together]
+    return assemble(setting, means, groups)
+
+
+def assemble(setting: Setting, means: DataFrame, groups: Sequence[Group]) -> FittedModel:
+    """The model of groups that have been conditioned, with PyKrige's part if it was asked for."""
+    model = FittedModel(setting=setting, readings=means, groups=tuple(groups), classical={})
+    if setting.method == "bayesian":
+        return model
+    return replace(model, classical=dict(_fit_classical(model, setting.method)))
+
+
+def _fit_classical(model: FittedModel, kind: Kind) -> Iterator[tuple[int, ClassicalKriging]]:
+    means = model.readings
+    for site, heard in means[means["heard"] > 0].groupby("site"):
+        paths = model.setting.paths_to(site, heard)
+        prior_dbm = model.choice(site).prior.budget(paths).level_dbm
+        x_m, y_m, range_m = planar(model.setting, paths)
+        data = np.column_stack([x_m, y_m]), heard["level_dbm"].to_numpy() - prior_dbm, range_m
+        if ClassicalKriging.can_fit(*data):
+            # A drift with distance needs a position to measure it from.
+            yield site, ClassicalKriging(kind if model.sites[site].located else "ordinary", *data)

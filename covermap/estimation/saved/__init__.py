@@ -1,0 +1,1 @@
+"""A fitted model as a file. `docs/saved-models.md` describes the format."""

@@ -1,0 +1,76 @@
+"""The zip that holds a saved model: a JSON description, and a table of local means."""
+
+import io
+import json
+import os
+import zlib
+from pathlib import Path
+from typing import Any
+from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
+
+import numpy as np
+from pandas import DataFrame
+
+from covermap.core.errors import InputError, LimitError
+from covermap.core.version import __version__
+from covermap.files.replacing import replacing
+
+FORMAT = 1
+MODEL_SUFFIX = ".covermodel"
+_DESCRIPTION, _MEANS = "model.json", "local_means.npy"
+# Room for the most sites and readings that a model can have.
+_MAX_BYTES = {_DESCRIPTION: 2**28, _MEANS: 2**31}
+
+
+def write_container(path: Path, description: dict[str, Any], means: DataFrame) -> None:
+    """Write the file whole, or leave `path` as it was. The table holds only numbers."""
+    header = {"covermap_model": FORMAT, "covermap_version": __version__}
+    text = json.dumps(header | description, allow_nan=False, default=str)
+    try:
+        with (
+            replacing(path, MODEL_SUFFIX) as draft,
+            ZipFile(draft, "w", ZIP_DEFLATED, compresslevel=1) as archive,
+        ):
+            archive.writestr(_DESCRIPTION, text)
+            with archive.open(_MEANS, "w", force_zip64=True) as member:
+                np.save(member, means.to_records(index=False).view(np.ndarray), allow_pickle=False)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {_cause(error)}.") from error
+
+
+def read_container(path: Path) -> tuple[dict[str, Any], DataFrame]:
+    """The description and the table. Nothing in the file is ever run."""
+    try:
+        with ZipFile(path) as archive:
+            description = json.loads(_member(archive, _DESCRIPTION, path))
+            if description["covermap_model"] > FORMAT:
+                raise InputError(f"{path} is from a later version of Covermap. Upgrade to open it.")
+            table = np.load(io.BytesIO(_member(archive, _MEANS, path)), allow_pickle=False)
+            return description, DataFrame(table)
+    except InputError:
+        raise
+    except (BadZipFile, EOFError, zlib.error, RuntimeError, MemoryError, *MALFORMED) as error:
+        raise damaged(path) from error
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {_cause(error)}.") from error
+
+
+# What the readers raise when the content is not as it was written.
+MALFORMED = (AttributeError, LookupError, TypeError, ValueError)
+
+
+def damaged(path: os.PathLike[str]) -> InputError:
+    return InputError(
+        f"{path} is not a model that Covermap saved, or it is damaged. "
+        "Make one with `model.save` or `covermap map --save-model`."
+    )
+
+
+def _member(archive: ZipFile, name: str, path: Path) -> bytes:
+    if archive.getinfo(name).file_size > _MAX_BYTES[name]:
+        raise LimitError(f"{path}: its {name} is over the limit of {_MAX_BYTES[name] >> 20:,} MiB.")
+    return archive.read(name)
+
+
+def _cause(error: OSError) -> str:
+    return str(error.strerror or error).lower()

@@ -1,0 +1,185 @@
+"""Saves what the first step of a fit learned, and loads it by repeating the second step."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from covermap.core.errors import InputError
+from covermap.core.notes import Note
+from covermap.environment.frame import Frame
+from covermap.environment.layer_files import LAYER_NAMES
+from covermap.environment.opening import open_floor_plan, open_scene
+from covermap.environment.options import Layer
+from covermap.estimation.components import HYPERPRIORS
+from covermap.estimation.covariance import Covariance
+from covermap.estimation.design import GroupDesign, means_of
+from covermap.estimation.fitted import FittedModel
+from covermap.estimation.fitting import assemble
+from covermap.estimation.group import Group
+from covermap.estimation.learning import Learned
+from covermap.estimation.linear_algebra import one_thread
+from covermap.estimation.options import ModelOptions
+from covermap.estimation.prior_choice import PriorChoice
+from covermap.estimation.saved import records
+from covermap.estimation.saved.container import MALFORMED, damaged, read_container, write_container
+from covermap.estimation.saved.layers import find_layers, layer_records
+from covermap.estimation.setting import Setting
+from covermap.propagation.prior import Prior
+
+# The fields of `Learned` that have a value for each local mean, and so are columns of the table.
+_LEARNED_COLUMNS = ["prior_dbm", "screened_dbm", "extra_variance", "surprise"]
+_SAME_PRIOR_DB = 0.01
+
+
+def save_fitted(
+    model: FittedModel, path: str | os.PathLike[str], *, names_only: bool = False
+) -> None:
+    """Write the model to a file. With `names_only`, it tells no folder of this machine."""
+    path, setting = Path(path).expanduser(), model.setting
+    device, devices = pd.factorize(model.readings["device"])
+    means = model.readings.assign(device=device, **dict.fromkeys(_LEARNED_COLUMNS, np.nan))
+    for group in model.groups:
+        rows = means_of(group.design.sites, means).index
+        for name in _LEARNED_COLUMNS:
+            means.loc[rows, name] = getattr(group.learned, name)
+    description = {
+        "options": _options_record(setting),
+        "layers": layer_records(setting, None if names_only else path.absolute().parent),
+        "frame": asdict(setting.scene.frame),
+        **records.site_records(model.sites),
+        "site_list": records.site_list_record(setting.site_list, names_only=names_only),
+        "site_notes": records.note_records(setting.notes),
+        "survey_notes": records.note_records(model.survey_notes),
+        "devices": devices.tolist(),
+        "groups": [_group_record(group) for group in model.groups],
+    }
+    write_container(path, description, means)
+
+
+def load_fitted(
+    path: str | os.PathLike[str], moved: Mapping[str, Layer]
+) -> tuple[FittedModel, list[Note]]:
+    """The saved model, and the warnings that loading added to its notes.
+
+    `moved` has, by name, the paths of any layers that are not where they were.
+    """
+    path = Path(path).expanduser()
+    saved, table = read_container(path)
+    try:
+        setting = _setting_from(saved, moved, path)
+        devices = np.array(saved["devices"], object)[table["device"]]
+        table["device"] = pd.Series(devices, dtype=object)
+        means = table.drop(columns=_LEARNED_COLUMNS)
+        _check_whole(saved, table, len(setting.sites))
+        setting = setting.with_survey(means)
+        with one_thread():
+            found = [_group_from(record, setting, table, path) for record in saved["groups"]]
+        model = assemble(setting, means, [group for group, _ in found])
+        notes = _drift_notes(max(drift_db for _, drift_db in found), path)
+        return replace(
+            model, survey_notes=(*records.notes_from(saved["survey_notes"]), *notes)
+        ), notes
+    except InputError:
+        raise
+    except MALFORMED as error:
+        raise damaged(path) from error
+
+
+def _options_record(setting: Setting) -> dict[str, Any]:
+    record = {
+        name: value for name, value in vars(setting.options).items() if name not in LAYER_NAMES
+    }
+    # Pairs, because JSON would turn a class's code into text.
+    heights_m = (setting.options.clutter_heights_m or {}).items()
+    return record | {
+        "prior": "auto" if setting.prior is None else setting.prior.to_dict(),
+        "terrain_is_surface": bool(setting.options.terrain_is_surface),
+        "clutter_heights_m": [(np.asarray(key).item(), float(m)) for key, m in heights_m],
+    }
+
+
+def _setting_from(saved: dict[str, Any], moved: Mapping[str, Layer], path: Path) -> Setting:
+    given = saved["options"] | find_layers(saved["layers"], moved, path)
+    given["clutter_heights_m"] = dict(given["clutter_heights_m"]) or None
+    if given["prior"] != "auto":
+        given["prior"] = _prior_from(given["prior"], path)
+    options, sites = ModelOptions(**given), records.sites_from(saved)
+    frame = Frame(**saved["frame"] | {"floors": tuple(saved["frame"]["floors"])})
+    scene = open_scene(frame, sites, options, open_floor_plan(options.floor_plan))
+    site_list = records.site_list_from(saved["site_list"], path.absolute().parent)
+    return Setting.of(scene, sites, site_list, options, records.notes_from(saved["site_notes"]))
+
+
+def _group_record(group: Group) -> dict[str, Any]:
+    members = zip(
+        group.design.sites.tolist(),
+        group.design.choices,
+        group.learned.site_scale.tolist(),
+        strict=True,
+    )
+    return {
+        "covariance": dict(group.learned.covariance.values),
+        "members": [
+            {"site": site, "prior": choice.prior.to_dict(), "why": choice.why, "scale": scale}
+            for site, choice, scale in members
+        ],
+    }
+
+
+def _group_from(
+    record: dict[str, Any], setting: Setting, table: pd.DataFrame, path: Path
+) -> tuple[Group, float]:
+    """The group, and by how many decibels at most its priors differ from those that were saved."""
+    members = record["members"]
+    sites = np.array([member["site"] for member in members], int)
+    choices = [PriorChoice(_prior_from(member["prior"], path), member["why"]) for member in members]
+    means = means_of(sites, table)
+    learned = Learned(
+        covariance=Covariance({name: float(record["covariance"][name]) for name in HYPERPRIORS}),
+        site_scale=np.array([member["scale"] for member in members], float),
+        **{name: means[name].to_numpy(float) for name in _LEARNED_COLUMNS},
+    )
+    survey = GroupDesign.of(setting, sites, means, choices).observe(means)
+    drift_db = np.abs(survey.prior_dbm - learned.prior_dbm).max(initial=0)
+    return Group.condition(survey, learned), float(drift_db)
+
+
+def _prior_from(record: Mapping[str, Any], path: Path) -> Prior:
+    try:
+        return Prior.parse(dict(record))
+    except InputError as error:
+        raise InputError(
+            f"{path} needs a prior that cannot be made here. {error} "
+            "If it is a model of your own, register it first."
+        ) from None
+
+
+def _check_whole(saved: dict[str, Any], table: pd.DataFrame, sites: int) -> None:
+    """Raise ValueError for what would otherwise give wrong levels instead of an error."""
+    members = [member for group in saved["groups"] for member in group["members"]]
+    positive = [value for group in saved["groups"] for value in group["covariance"].values()]
+    positive += [member["scale"] for member in members]
+    numbers = table[["x_m", "y_m", "height_m", *_LEARNED_COLUMNS]].to_numpy(float)
+    if not (
+        sorted(member["site"] for member in members) == list(range(sites))
+        and table["site"].between(0, sites - 1).all()
+        and all(0 < value < np.inf for value in positive)
+        and np.isfinite(numbers).all()
+    ):
+        raise ValueError("the groups or the local means are inconsistent")
+
+
+def _drift_notes(drift_db: float, path: Path) -> list[Note]:
+    if drift_db <= _SAME_PRIOR_DB:
+        return []
+    text = (
+        f"The prior now gives levels up to {drift_db:.2g} dB from those it gave when {path.name} "
+        "was saved: its formula has changed, or a file that a layer refers to. The trend was "
+        "solved again with the saved covariance. Fit again to learn that afresh too."
+    )
+    return [Note("warning", text)]

@@ -1,0 +1,98 @@
+"""Sites, site lists and notes as plain JSON data, and back."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from pandas import DataFrame
+
+from covermap.core.notes import Note
+from covermap.core.site import Site
+from covermap.inputs.sheet import UnreachableNote
+from covermap.inputs.sites import FoundSites
+from covermap.inputs.table import Table
+from covermap.propagation.pattern import Cut, Pattern
+from covermap.propagation.presets import PRESETS
+
+Record = dict[str, Any]
+
+
+def site_records(sites: Sequence[Site]) -> Record:
+    """The sites as they were placed, so that a later change of a default cannot move them."""
+    patterns = dict.fromkeys(site.antenna for site in sites if site.antenna is not None)
+    numbers = {pattern: number for number, pattern in enumerate(patterns)}
+    rows = [
+        vars(site)
+        | {"antenna": numbers.get(site.antenna), "radio": site.radio and site.radio.id}
+        | {"assumed": sorted(site.assumed)}
+        for site in sites
+    ]
+    return {"sites": rows, "antennas": [asdict(pattern) for pattern in patterns]}
+
+
+def sites_from(record: Record) -> tuple[Site, ...]:
+    patterns = [_pattern_from(each) for each in record["antennas"]]
+    return tuple(
+        Site(
+            **row
+            | {"antenna": None if row["antenna"] is None else patterns[row["antenna"]]}
+            | {
+                "radio": row["radio"] and PRESETS[row["radio"]],
+                "assumed": frozenset(row["assumed"]),
+            }
+        )
+        for row in record["sites"]
+    )
+
+
+def site_list_record(table: Table, *, names_only: bool) -> Record:
+    """The list as the user wrote it, from which siting makes a new one."""
+    columns = table.rows.astype(object).where(table.rows.notna(), None).to_dict("list")
+    if names_only and "antenna" in columns:
+        columns["antenna"] = [path and Path(path).name for path in columns["antenna"]]
+    return {
+        "name": table.name,
+        "counted_in": table.counted_in,
+        "lines": table.rows.index.tolist(),
+        "columns": columns,
+        "origins": table.origins if isinstance(table, FoundSites) else None,
+    }
+
+
+def site_list_from(record: Record, folder: Path) -> Table:
+    """An antenna file that is no longer where it was is taken to be in `folder`."""
+    columns = record["columns"]
+    if "antenna" in columns:
+        columns["antenna"] = [
+            path and str(folder / (path if (folder / path).exists() else Path(path).name))
+            for path in columns["antenna"]
+        ]
+    parts = DataFrame(columns, index=record["lines"]), (), record["name"], record["counted_in"]
+    if record["origins"] is None:
+        return Table(*parts)
+    return FoundSites(*parts, origins={id: tuple(each) for id, each in record["origins"].items()})
+
+
+def note_records(notes: Iterable[Note]) -> list[Record]:
+    return [vars(note) for note in notes]
+
+
+def notes_from(records: Iterable[Record]) -> tuple[Note, ...]:
+    return tuple(map(_note_from, records))
+
+
+def _note_from(record: Record) -> Note:
+    parts = record["kind"], record["text"], tuple(record["lines"])
+    if "places" in record:
+        return UnreachableNote(*parts, tuple(map(tuple, record["places"])))
+    return Note(*parts)
+
+
+def _pattern_from(record: Record) -> Pattern:
+    cuts: Record = {
+        name: Cut(tuple(record[name]["angles_deg"]), tuple(record[name]["gains_db"]))
+        for name in ("horizontal", "vertical")
+    }
+    rest: Record = {"lean_deg": tuple(record["lean_deg"]), "notes": notes_from(record["notes"])}
+    return Pattern(**record | cuts | rest)

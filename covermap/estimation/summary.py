@@ -1,0 +1,141 @@
+"""What a fit learned, as figures and in words."""
+
+from typing import Any
+
+import numpy as np
+
+from covermap.core.arrays import Floats
+from covermap.core.constants import Z_90
+from covermap.core.notes import Note
+from covermap.estimation.classical import MIN_READINGS
+from covermap.estimation.fitted import FittedModel
+from covermap.estimation.group import Group
+
+# With fewer local means than this, the priors say more about the covariance than the readings do.
+FEW_MEANS = 10
+# Fields that hold less than this share of the variance at one place are no structure to speak of.
+_NO_STRUCTURE = 0.25
+
+
+def describe_fit(model: FittedModel) -> dict[str, Any]:
+    """Each site's prior and why, and what the readings taught, as plain JSON data."""
+    setting, means = model.setting, model.readings
+    counts = np.bincount(means["site"], means["heard"] + means["unheard"], len(setting.sites))
+    levels = np.bincount(means["site"], ~means["from_loss"], len(setting.sites))
+    priors = {id(group): group.design.trend_prior().diagonal() for group in model.groups}
+    return {
+        "method": setting.method,
+        "rx_height_m": setting.rx_height_m,
+        "readings": int(counts.sum()),
+        "unheard": int(means["unheard"].sum()),
+        "local_means": len(means),
+        "sites": [
+            {
+                "id": site.id,
+                "prior": str(model.choice(index).prior) if site.located else "none",
+                "why": model.choice(index).why if site.located else "its position is unknown",
+                "readings": int(counts[index]),
+                "level_measured": bool(levels[index]),
+                "terms": [] if index in model.classical else _terms(model, index, priors),
+                "covariance": _covariance(model, index),
+            }
+            for index, site in enumerate(setting.sites)
+        ],
+    }
+
+
+def _terms(model: FittedModel, site: int, priors: dict[int, Floats]) -> list[dict[str, Any]]:
+    """The terms that the readings said anything about, with 90% intervals."""
+    group, member = model.membership(site)
+    terms, trend = group.design.trend.terms, group.kriging.trend
+    own, factors = member * len(terms), group.design.factors(member)
+    told = []
+    for k, term in enumerate(terms):
+        value, variance = trend.mean[own + k], trend.covariance[own + k, own + k]
+        if variance >= 0.98 * priors[id(group)][own + k]:
+            continue
+        sd, unit, least = np.sqrt(variance), term.unit, term.least
+        if factor := factors.get(k):
+            value, sd, unit, least = factor.value * (1 + value), factor.value * sd, factor.unit, 0
+        value = max(value, least)  # rounding can leave it a hair beyond its bound
+        interval = [float(max(value - Z_90 * sd, least)), float(value + Z_90 * sd)]
+        figures = {"value": float(value), "sd": float(sd), "interval_90": interval}
+        told.append({"name": term.name, **figures, "unit": unit})
+    return told
+
+
+def _covariance(model: FittedModel, site: int) -> list[dict[str, Any]]:
+    parts: list[tuple[str, float, float | None]]
+    if kriging := model.classical.get(site):
+        sill, reach_m, nugget = kriging.variogram
+        parts = [("variogram", sill**0.5, reach_m / 3), ("noise", nugget**0.5, None)]
+    else:
+        group, member = model.membership(site)
+        fitted, scale = group.kriging.covariance, group.learned.site_scale[member]
+        parts = [(field.title, scale * field.sigma_db, field.range_m) for field in fitted.ground]
+        if model.sites[site].located:
+            parts += [(field.title, scale * field.sigma_db, None) for field in fitted.polar]
+        parts.append(("noise", scale * fitted.noise(group.inverse_count) ** 0.5, None))
+    return [{"name": n, "sigma_db": float(sigma), "range_m": r} for n, sigma, r in parts]
+
+
+def fit_notes(model: FittedModel) -> list[Note]:
+    """What the user should know about how the fit went."""
+    notes = [note for group in model.groups for note in _group_notes(model, group)]
+    if model.setting.walls_per_m:
+        text = "A path whose walls were not counted is taken to cross as many in each metre as the"
+        notes.append(Note("assumed", f"{text} survey's paths did. A floor plan would do better."))
+    return notes + (_classical_notes(model) if model.setting.method != "bayesian" else [])
+
+
+def _group_notes(model: FittedModel, group: Group) -> list[Note]:
+    sites, known = group.design.sites, group.kriging.observations
+    names = _names(model, sites)
+    if not len(known):
+        return [Note("info", f"There are no readings of {names}: the level is the prior's.")]
+    notes, fitted = [], group.kriging.covariance
+    if len(unmeasured := np.delete(sites, np.unique(known.site))):
+        text = f"There are no readings of {_names(model, unmeasured)}: the level starts from"
+        notes.append(Note("info", f"{text} what the surveys of neighbouring sites showed."))
+    if len(known) < FEW_MEANS:
+        places = "one place" if len(known) == 1 else f"{len(known)} places"
+        text = f"With readings at only {places}, the map of {names} is little more than the prior"
+        notes.append(Note("info", f"{text}, shifted as far as they justify."))
+    elif group.stuck:
+        levels_dbm = model.readings["level_dbm"][model.readings["site"].isin(sites)]
+        text = f"Every reading of {names} is {levels_dbm.max():g} dBm. Was the receiver stuck?"
+        notes.append(Note("warning", text))
+    elif fitted.sill < _NO_STRUCTURE * (fitted.sill + fitted.noise(group.inverse_count)):
+        text = (
+            f"No spatial structure was found in the readings of {names}: this is the tuned prior."
+        )
+        notes.append(Note("info", text))
+    if group.wild:
+        text = f"{group.wild:,} of the local means of {names} disagree wildly with those around"
+        notes.append(Note("info", f"{text} them, and were given little weight."))
+    return notes
+
+
+def _classical_notes(model: FittedModel) -> list[Note]:
+    means, method, notes = model.readings, model.setting.method, []
+    heard = np.bincount(means["site"], means["heard"] > 0, len(model.sites))
+    if short := [site for site in set(means["site"]) if site not in model.classical]:
+        text = (
+            f"{method.capitalize()} kriging needs differing readings at {MIN_READINGS} places or "
+            f"more, so the Bayesian method was used for {_names(model, short)}."
+        )
+        notes.append(Note("warning", text))
+    for site, kriging in model.classical.items():
+        if kriging.readings < heard[site]:
+            text = f"PyKrige was given the {heard[site]:,.0f} local means of"
+            name = _names(model, [site])
+            notes.append(Note("info", f"{text} {name} averaged into {kriging.readings}."))
+    if model.classical and means["unheard"].any():
+        notes.append(Note("warning", f"{method.capitalize()} kriging ignores unheard readings."))
+    return notes
+
+
+def _names(model: FittedModel, sites: Any, most: int = 5) -> str:
+    ids = [model.sites[index].id for index in sorted(sites)]
+    more = f" and {len(ids) - most} more" if len(ids) > most else ""
+    return ", ".join(ids[:most]) + more

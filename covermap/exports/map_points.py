@@ -1,0 +1,122 @@
+"""The sites and readings that a map was made from, kept in a file beside its GeoTIFF."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+from pandas import DataFrame
+
+from covermap.analysis.validation import Validation
+from covermap.core.errors import InputError
+from covermap.coverage.stored import PathLike
+from covermap.estimation.fitted import FittedModel
+
+FORMAT = 1
+SUFFIX = ".points.json"
+# A map has degrees if it is on the globe, and metres and floors if it is indoors.
+_POSITION = {"lat": float, "lon": float, "x_m": float, "y_m": float, "floor": int}
+_PLACE = {"site": object, **_POSITION, "height_m": float}
+_RADIO = ("frequency_mhz", "gain_dbi", "azimuth_deg", "beamwidth_deg", "downtilt_deg")
+_SITE_COLUMNS = _PLACE | dict.fromkeys(("power_dbm", *_RADIO), float) | {"assumed": object}
+_READING_COLUMNS = _PLACE | {
+    "level_dbm": float,
+    "mapped_dbm": float,
+    "residual_db": float,
+    "held_out_residual_db": float,
+    "heard": int,
+    "unheard": int,
+}
+
+
+@dataclass(frozen=True)
+class MapPoints:
+    """A row of `readings` is a local mean on the map's floor. A residual is it less the map."""
+
+    sites: DataFrame
+    readings: DataFrame
+
+    @classmethod
+    def of(cls, model: FittedModel, validation: Validation | None) -> Self:
+        position = position_keys(model)
+        sites = [
+            {key: getattr(site, key) for key in (*position, "height_m", *_RADIO)}
+            | {"site": site.id, "power_dbm": round(site.sender_power_dbm, 9)}
+            | {"assumed": " ".join(sorted(site.assumed))}
+            for site in model.sites
+            if site.located
+        ]
+        unused = [key for key in _POSITION if key not in position]
+        tables = DataFrame(sites, columns=list(_SITE_COLUMNS)), _residuals(model, validation)
+        placed, readings = (table.drop(columns=unused, errors="ignore") for table in tables)
+        return cls(_typed(placed, _SITE_COLUMNS), _typed(readings, _READING_COLUMNS))
+
+    @classmethod
+    def parse(cls, content: bytes, name: str) -> Self:
+        try:
+            kept = json.loads(content)
+            if kept["format"] == FORMAT:
+                return cls(
+                    _typed(kept["sites"], _SITE_COLUMNS), _typed(kept["readings"], _READING_COLUMNS)
+                )
+        except (ValueError, KeyError, TypeError, RecursionError) as error:
+            raise InputError(f"{name} is damaged. Make the map again.") from error
+        raise InputError(f"{name} is from a later version of Covermap. Upgrade to read it.")
+
+    @classmethod
+    def beside(cls, geotiff: PathLike) -> Self | None:
+        """None for a GeoTIFF that was moved without it."""
+        path = path_beside(geotiff)
+        return cls.parse(path.read_bytes(), path.name) if path.is_file() else None
+
+    def write_beside(self, geotiff: PathLike) -> None:
+        tables = {name: with_nulls(table).to_dict("list") for name, table in vars(self).items()}
+        text = json.dumps({"format": FORMAT, **tables}, allow_nan=False, separators=(",", ":"))
+        path_beside(geotiff).write_text(text, encoding="ascii")
+
+
+def position_keys(model: FittedModel) -> tuple[str, ...]:
+    scene = model.scene
+    return ("lat", "lon") * scene.frame.georeferenced + ("x_m", "y_m", "floor") * scene.indoors
+
+
+def readings_on_floor(model: FittedModel) -> DataFrame:
+    means = model.readings
+    return means[means["floor"] == model.floor].reset_index(drop=True)
+
+
+def path_beside(geotiff: PathLike) -> Path:
+    return Path(geotiff).with_suffix(SUFFIX)
+
+
+def with_nulls(table: DataFrame) -> DataFrame:
+    """The cells as Python's own values, with None for the blanks, which JSON can hold."""
+    return table.astype(object).where(table.notna(), None)
+
+
+def _typed(cells: Any, columns: Mapping[str, type]) -> DataFrame:
+    table = DataFrame(cells)
+    kept = {key: kind for key, kind in columns.items() if key in table or key not in _POSITION}
+    return table[list(kept)].astype(kept)
+
+
+def _residuals(model: FittedModel, validation: Validation | None) -> DataFrame:
+    means, place = readings_on_floor(model), ["site", "floor", "x_m", "y_m", "height_m"]
+    mapped_dbm, held_out_dbm = np.full((2, len(means)), np.nan)
+    for site, rows in means.groupby("site").indices.items():
+        mapped_dbm[rows] = model.estimate_rows(int(site), means.iloc[rows]).level_dbm
+    if validation is not None:
+        guesses = validation.held_out[[*place, "level_dbm"]].drop_duplicates(place)
+        held_out_dbm = means[place].merge(guesses, "left", on=place)["level_dbm"].to_numpy()
+    table = means.round(2)
+    if "lat" in position_keys(model):
+        lat, lon = model.scene.frame.to_degrees(means["x_m"], means["y_m"])
+        table = table.assign(lat=lat.round(7), lon=lon.round(7))
+    return table.assign(
+        site=np.array([site.id for site in model.sites], object)[means["site"]],
+        mapped_dbm=mapped_dbm.round(2),
+        residual_db=(means["level_dbm"] - mapped_dbm).round(2),
+        held_out_residual_db=(means["level_dbm"] - held_out_dbm).round(2),
+    )

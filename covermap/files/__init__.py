@@ -1,0 +1,1 @@
+"""Opens archives, text and vector files from anyone, without following what they name."""

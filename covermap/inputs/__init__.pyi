@@ -1,0 +1,27 @@
+# What this package offers by its own name. Each module is imported when it is first used.
+
+from .antennas import other_half as other_half, read_halves as read_halves
+from .cells import text as text, texts as texts
+from .columns import SITES as SITES, SURVEY as SURVEY
+from .formats import open_table as open_table
+from .inspection import inspect_table as inspect_table, listed as listed
+from .keywords import read_options as read_options
+from .lora.messages import (
+    CHIRPSTACK as CHIRPSTACK,
+    THINGS_STACK as THINGS_STACK,
+    parse_uplink as parse_uplink,
+)
+from .options import ReadOptions as ReadOptions
+from .plain import PLAIN as PLAIN
+from .sheet import UnreachableNote as UnreachableNote
+from .sites import (
+    load_sites as load_sites,
+    place_sites as place_sites,
+    with_frequency as with_frequency,
+)
+from .survey import (
+    join_surveys as join_surveys,
+    load_survey as load_survey,
+    match_survey as match_survey,
+)
+from .table import Source as Source, Table as Table

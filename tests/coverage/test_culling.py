@@ -1,0 +1,98 @@
+"""A map that leaves far sites out, beside one that computes every site everywhere."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from covermap import CoverageModel
+from covermap.coverage import culling
+from covermap.coverage.bands import best_server
+from covermap.coverage.culling import SINR_TOLERANCE_DB, SiteCulling
+from covermap.coverage.tiles import compute_tile
+from covermap.environment.frame import Frame
+from tests.environment.ground import write_terrain
+from tests.internals import grid_of
+from tests.simulated import decay_dbm, places, scatter
+
+pytestmark = pytest.mark.filterwarnings("ignore::covermap.core.errors.CovermapWarning")
+
+MASTS_M = scatter(24, 90_000, seed=3)
+
+
+def network(terrain=None, **columns):
+    radio = {"frequency_mhz": 900, "height_m": 30, "gain_dbi": 0, "bandwidth_mhz": 5}
+    radio["power_dbm"] = np.random.default_rng(0).uniform(20, 50, len(MASTS_M))
+    ids = [f"s{index}" for index in range(len(MASTS_M))]
+    return CoverageModel(places(MASTS_M, id=ids, **radio | columns), terrain=terrain)
+
+
+def surveyed(_):
+    """One site is 25 dB better than its prior, and so reaches much farther."""
+    xy_m = MASTS_M[0] + scatter(40, 4000)
+    return network().fit(places(xy_m, site="s0", level_dbm=decay_dbm(xy_m, MASTS_M[0]) + 25))
+
+
+def hilly(folder):
+    def ground_m(x_m, y_m):
+        return 500 + 200 * np.sin(x_m / 5000) * np.cos(y_m / 7000) + 40 * np.sin(x_m / 900)
+
+    path = folder / "hills.tif"
+    write_terrain(path, ground_m, Frame(48, 11), cell=(500, 500), size=600)
+    return network(path)
+
+
+NETWORKS = {
+    "one channel": lambda _: network(),
+    "three channels": lambda _: network(frequency_mhz=[900, 910, 920] * 8),
+    "gateways": lambda _: network(direction="receive"),
+    "beams": lambda _: network(azimuth_deg=np.arange(24) * 47 % 360, beamwidth_deg=4, gain_dbi=25),
+    "surveyed": surveyed,
+    "hilly": hilly,
+}
+
+
+def everywhere(monkeypatch):
+    monkeypatch.setattr(culling, "FEW_SITES", 1000)
+
+
+@pytest.mark.parametrize("name", NETWORKS)
+def test_leaving_far_sites_out_keeps_the_bands(name, tmp_path, monkeypatch):
+    model, points = NETWORKS[name](tmp_path), places(scatter(1500, 110_000))
+    options = {"threshold_dbm": -135, "extra_bands": ["sites_heard"]}
+    within = SiteCulling.at(model.fitted, *scatter(1500, 110_000).T)
+    assert within.counts.mean() < 0.5
+    found = model.predict(points, **options)
+    everywhere(monkeypatch)
+    full = model.predict(points, **options)
+    pd.testing.assert_frame_equal(found.drop(columns="sinr_db"), full.drop(columns="sinr_db"))
+    assert (found["sinr_db"] - full["sinr_db"]).abs().max() < SINR_TOLERANCE_DB
+
+
+def test_a_named_site_is_computed_however_far_it_is(monkeypatch):
+    model = network(frequency_mhz=[900, 910, 920] * 8)
+    points = places(scatter(240, 90_000), site=[f"s{index}" for index in range(24)] * 10)
+    options = {"criterion": "sinr", "threshold_db": 0}
+    found = model.predict(points, **options)
+    everywhere(monkeypatch)
+    full = model.predict(points, **options)
+    assert found["level_dbm"].equals(full["level_dbm"])
+    assert found["sinr_db"].to_numpy() == pytest.approx(full["sinr_db"], abs=SINR_TOLERANCE_DB)
+
+
+def test_coverage_on_sinr_meets_the_same_distant_interference():
+    options = {"criterion": "sinr", "threshold_db": 3, "extra_bands": ["fade_margin_db"]}
+    found = network().predict(places(scatter(200, 90_000)), **options)
+    assert found["fade_margin_db"].to_numpy() == pytest.approx(found["sinr_db"] - 3)
+
+
+def test_tiles_and_points_agree_to_the_bit():
+    grid = grid_of(network(), radius_km=40, cell_m=2500, threshold_dbm=-100)
+    [window] = grid.tiles()
+    whole, model = compute_tile(network().fitted, grid, window).values, network()
+    for part in grid.tiles(23):
+        values = compute_tile(model.fitted, grid, part).values
+        np.testing.assert_array_equal(values, whole[:, *part.toslices()])
+    x_m, y_m, inside = grid.cells(window)
+    at_points, _ = best_server(network().fitted, x_m[inside], y_m[inside], None, -100.0)
+    assert np.isfinite(whole[:, inside]).all()
+    np.testing.assert_array_equal(np.float32(list(at_points.values())), whole[:, inside])
