@@ -27,7 +27,10 @@ def check_numbers(name: str, given: ArrayLike, sign: Sign) -> Floats:
 
 
 def require(name: str, values: ArrayLike, good: Any, wanted: str) -> None:
-    """Raise unless `good` holds everywhere. `wanted` completes "`name` must be"."""
+    """Raise `InputError` unless `good` is true everywhere.
+
+    The message reads "`name` must be `wanted`", and quotes the first value that fails.
+    """
     if not np.all(good):
         values, good = np.broadcast_arrays(values, good)
         raise InputError(f"{name} must be {wanted}, not {values[~good][0]:g}.")

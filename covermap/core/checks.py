@@ -63,7 +63,10 @@ def check_name(name: object, known: Collection[str], what: str) -> None:
 
 
 def _near_matches(typed: str, known: Collection[str]) -> list[str]:
-    """Case and punctuation aside, so that "P.1812" and "Okumura Hata" find their models."""
+    """The known names nearest to `typed`, ignoring case and punctuation.
+
+    So "P.1812" and "Okumura Hata" find their models.
+    """
 
     def bare(name: str) -> str:
         return "".join(filter(str.isalnum, name.lower()))
@@ -76,7 +79,7 @@ def _near_matches(typed: str, known: Collection[str]) -> list[str]:
 
 
 def _as_float(value: Any) -> float:
-    """NaN, which is outside every range, for whatever is no number."""
+    """The value as a float. Anything else gives NaN, which fails every range check."""
     try:
         return math.nan if isinstance(value, bool) else float(value)
     except (TypeError, ValueError, OverflowError):

@@ -1,4 +1,4 @@
-"""numba's decorator, with a word of explanation the first time that anything has to be compiled."""
+"""numba's `njit`, and a notice that is logged the first time anything has to be compiled."""
 
 import logging
 
@@ -9,7 +9,7 @@ __all__ = ["njit"]
 
 
 class _Herald(event.Listener):
-    """numba signals a compilation only when its cache has nothing to load."""
+    """Logs the notice once. numba sends this event only when its cache has nothing to load."""
 
     spoken = False
 

@@ -1,4 +1,4 @@
-"""Names for values, which are the same in every process and differ whenever the values do."""
+"""Content hashes that are the same in every process and differ whenever the values do."""
 
 import dataclasses
 import hashlib
@@ -9,7 +9,7 @@ import numpy as np
 
 
 def digest(*values: Any) -> str:
-    """Of numbers, text, arrays, and tuples, sets and dataclasses of them."""
+    """The SHA-256 of numbers, text, arrays, and tuples, sets and dataclasses of them."""
     hashed = hashlib.sha256()
     for piece in _pieces(values):
         hashed.update(piece)

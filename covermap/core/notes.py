@@ -1,4 +1,4 @@
-"""What was assumed, set aside or doubtful. Notes travel with results into every report."""
+"""Notes on what was assumed, set aside or warned of. Results carry them into every report."""
 
 import warnings
 from collections.abc import Iterable
@@ -25,14 +25,14 @@ class Note:
 
 @dataclass
 class Caveats:
-    """Doubts about many paths, tallied so that a map of any number of tiles says each once."""
+    """Warnings about paths, tallied so that each is reported once, however many tiles raise it."""
 
     _tallies: dict[tuple[str, str], tuple[int, float, float]] = field(default_factory=dict)
 
     def add(self, text: str, offending: Floats, unit: str, *, beyond: str = "") -> None:
-        """Record the values, one per path, that the sentence `text` complains of.
+        """Count the paths to which the warning `text` applies. `offending` has a value for each.
 
-        `beyond` names the quantity, where they lie outside a range that only a formula knows.
+        `beyond` names the quantity, if it is outside a range that the formula checks itself.
         """
         if offending.size:
             low, high = float(offending.min()), float(offending.max())
@@ -69,7 +69,7 @@ def _describe(count: int, low: float, high: float, unit: str) -> str:
 
 
 def warn_about(notes: Iterable[Note]) -> None:
-    """Raise one Python warning for all the notes that a caller should not miss."""
+    """Issue one `CovermapWarning` with the text of every "set-aside" and "warning" note."""
     texts = [note.text for note in notes if note.kind in ("set-aside", "warning")]
     if texts:
         warnings.warn("\n".join(texts), CovermapWarning, stacklevel=3)

@@ -42,13 +42,13 @@ class Whole:
 
 @dataclass(frozen=True)
 class Choice:
-    """One of some words."""
+    """One of a fixed set of strings."""
 
     words: tuple[str, ...]
 
 
 class Form(Enum):
-    """The other kinds of value, which each interface spells in its own way.
+    """The other kinds of value, which Python, the command line and the API each parse differently.
 
     A member's value is its type in a Python docstring.
     """
@@ -119,7 +119,7 @@ def option(
     default
         `dataclasses.MISSING` makes the option required.
     kind
-        What it may be.
+        The type and limits of the value.
     section
         The heading under which a command's help lists it.
     help
@@ -127,7 +127,7 @@ def option(
     unset
         What a default of None means. It completes "By default, ...".
     flag
-        Its flag, if that is not its name with hyphens.
+        The command-line flag, if that is not the option's name with hyphens.
     """
     declared = Option(default, kind, help, section, unset, flag)
     return field(default=default, metadata={Option: declared})
@@ -156,7 +156,10 @@ class Options:
 
 
 def documents(*groups: type[Options]) -> Callable[[Documented], Documented]:
-    """Add to a docstring's Parameters each of the groups' options that it takes and lacks."""
+    """Decorator: add to a docstring's Parameters the groups' options that the signature takes.
+
+    Options that the docstring already describes are left as they are.
+    """
     declared = {name: each for group in groups for name, each in group.declared().items()}
 
     def decorate(target: Documented) -> Documented:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Mode:
-    """One modulation and coding: the least SNR at which it works, and its raw rate."""
+    """One modulation and coding scheme: the least SNR at which it works, and its raw bit rate."""
 
     name: str
     snr_db: float
@@ -15,7 +15,7 @@ class Mode:
 
 @dataclass(frozen=True, kw_only=True)
 class Preset:
-    """`modes` run from the most robust, which sets the sensitivity, to the fastest."""
+    """A kind of radio. `modes` run from the most robust, which sets sensitivity, to the fastest."""
 
     id: str
     title: str
@@ -25,5 +25,5 @@ class Preset:
     device_noise_figure_db: float
     site_noise_figure_db: float
     modes: tuple[Mode, ...]
-    always_on: bool = False  # so that neighbours interfere, instead of taking turns
-    doubt: str = ""  # what is unconfirmed about its figures, under its released name in the API
+    always_on: bool = False  # it transmits continuously, so neighbours on a channel interfere
+    doubt: str = ""  # a caveat on any unconfirmed figures; the name is a released API key

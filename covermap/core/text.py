@@ -1,4 +1,4 @@
-"""Users' values and lists of them, as messages show them."""
+"""Formats users' values, and lists of them, for messages."""
 
 from collections.abc import Iterable, Sequence
 

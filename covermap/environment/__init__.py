@@ -1,4 +1,4 @@
-"""The ground that a path crosses, in a metric frame."""
+"""Terrain, buildings, land cover and floor plans, and the geometry of paths through them."""
 
 import lazy_loader
 

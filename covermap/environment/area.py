@@ -1,4 +1,4 @@
-"""The area that matters to the user, as polygons in the frame."""
+"""Reads the user's area of interest as polygons in the frame."""
 
 import os
 from pathlib import Path
@@ -17,7 +17,7 @@ from covermap.environment.vectors import no_crs, read_shapes
 from covermap.files.layer import WGS84
 
 _LEAST_INDOORS_M2 = 0.01  # a building drawn in degrees is smaller
-_PIECES = 256  # an edge is straight in its own CRS, so it is cut up before it is projected
+_PIECES = 256  # an edge is straight in its own CRS, so it is densified before it is projected
 
 
 def read_area(source: Any, frame: Frame, *, name: str | None = None) -> Polygon | MultiPolygon:
@@ -53,7 +53,7 @@ def _name_of(source: Any) -> str:
 
 
 def _read_plan_metres(source: Any, frame: Frame, name: str) -> Polygon | MultiPolygon | None:
-    """None for a layer that is placed on the Earth, where the building is too."""
+    """An indoor area in the plan's metres. None if both it and the building are georeferenced."""
     if isinstance(source, str | os.PathLike) or hasattr(source, "crs"):
         layers = _layers(source, name)
         if frame.georeferenced and all(_is_on_earth(*layer, frame) for layer in layers):
@@ -80,7 +80,10 @@ def _read_plan_metres(source: Any, frame: Frame, name: str) -> Polygon | MultiPo
 
 
 def _is_on_earth(shapes: Any, crs: CRS | None, frame: Frame) -> bool:
-    """GeoJSON in metres claims to be in degrees, so degrees count only beside the building."""
+    """Whether a layer's coordinates are georeferenced, and not in the plan's metres.
+
+    GeoJSON in metres still claims to be in degrees, so degrees count only near the building.
+    """
     if crs is None or not crs.is_geographic:
         return crs is not None and crs.is_projected
     lon, lat = shapely.get_coordinates(shapes).T
@@ -142,7 +145,7 @@ def _to_degrees(polygon: Polygon, crs: CRS, name: str) -> Polygon:
     if crs.is_geographic:
         polygon = _unwrapped(polygon)
     if polygon.length > 0:
-        # Ring by ring, since GEOS drops a lobe when it cuts up a polygon that crosses itself.
+        # Ring by ring, since GEOS drops a lobe when it densifies a self-intersecting polygon.
         shell, *holes = shapely.segmentize(shapely.get_rings(polygon), polygon.length / _PIECES)
         polygon = Polygon(shell, holes)
     if crs.equals(WGS84, ignore_axis_order=True):

@@ -1,4 +1,4 @@
-"""Building footprints, with their heights and kinds, indexed for paths to cross."""
+"""Building footprints with their heights and kinds, and a grid index for path intersection."""
 
 import os
 import re
@@ -26,8 +26,8 @@ MAX_KINDS = 6
 LEAST_KIND_SHARE = 0.05  # of the built area; a rarer kind could not be fitted
 ANY_KIND = "buildings"
 
-# The file is taken to speak for the ground this near a footprint, and for gaps up to twice as wide
-# as `_BRIDGED_M` between footprints.
+# The layer counts as having data within this distance of a footprint, and in gaps between
+# footprints that are up to twice `_BRIDGED_M` wide.
 KNOWN_WITHIN_M = 50.0
 _BRIDGED_M = 150.0
 _CELL_M = 25.0
@@ -92,7 +92,7 @@ def _read(path: Path, name: str) -> list[Shapes]:
 
 
 def _heights_m(layer: Shapes) -> Floats:
-    """From the first property that gives a believable one, or NaN."""
+    """Each footprint's height, from the first property that gives a plausible one, or NaN."""
     heights_m = np.full(len(layer.shapes), np.nan)
     for key in filter(layer.properties.__contains__, _HEIGHTS + _STOREYS):
         values = np.array([_metres(text) for text in layer.texts([key])])
@@ -112,7 +112,7 @@ def _metres(text: str) -> float:
 
 
 def _without_overlaps(shapes: Any, height_m: Floats) -> tuple[Any, int]:
-    """Cut from each shape whatever a taller one covers, and count those that lost ground."""
+    """Cut from each shape whatever a taller one covers, and count the shapes that lost area."""
     rank = np.argsort(np.argsort(-height_m, kind="stable"))
     lower, taller = shapely.STRtree(shapes).query(shapes)
     ordered = rank[taller] < rank[lower]
@@ -121,12 +121,12 @@ def _without_overlaps(shapes: Any, height_m: Floats) -> tuple[Any, int]:
     cut = shapes.copy()
     for loser, winner in zip(lower[overlap], taller[overlap], strict=True):
         cut[loser] = cut[loser].difference(shapes[winner])
-    # Terraces overlap by a rounding error, which is not worth a word.
+    # Terraces overlap by a rounding error, which is not worth reporting.
     return cut, int(np.count_nonzero(shapely.area(cut) < 0.99 * shapely.area(shapes)))
 
 
 def _kinds(labels: Any, area_m2: Floats) -> tuple[tuple[str, ...], Ints]:
-    """The names of the kinds, and each footprint's. The rare and the unnamed make one kind."""
+    """The kinds' names, and each footprint's index into them. Rare and unnamed kinds are merged."""
     areas: Counter[str] = Counter()
     for label, area in zip(labels, area_m2.tolist(), strict=True):
         if label not in _NO_KIND:
@@ -164,7 +164,7 @@ def index_footprints(
 
 
 def cells_of_boxes(first: Ints, last: Ints) -> tuple[Ints, Ints, Ints]:
-    """The box, the column and the row of every cell of every box."""
+    """The box index, column and row of every grid cell that each bounding box covers."""
     across, up = (last - first + 1).T
     owner = np.repeat(np.arange(len(first)), across * up)
     row, column = np.divmod(np.arange(len(owner)) - starts_of(across * up)[owner], across[owner])
@@ -180,10 +180,12 @@ def _edges(shapes: Any) -> tuple[Floats, Ints]:
 
 
 def _neighbourhood(built: Any, cell_m: float) -> Ints:
+    """A grid that is 0 near footprints, where the layer has data, and `UNKNOWN` elsewhere."""
     near = ndimage.distance_transform_edt(~built, sampling=cell_m) <= _BRIDGED_M
     depth_m = ndimage.distance_transform_edt(near, sampling=cell_m)
     return np.where(depth_m > _BRIDGED_M - KNOWN_WITHIN_M, 0, UNKNOWN).astype(np.uint8)
 
 
 def starts_of(counts: Ints) -> Ints:
+    """The offset at which each run of `counts` items starts, and then the total."""
     return np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)

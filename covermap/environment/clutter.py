@@ -58,7 +58,7 @@ def check_clutter(path: str | os.PathLike[str], *, name: str | None = None) -> N
 
 @dataclass(frozen=True)
 class ClutterReader:
-    """Readers with the same heights are equal, which lets `open_layer` recall their work."""
+    """A hashable `read_clutter`. Equal heights compare equal, so `open_layer` can cache on it."""
 
     heights_m: Given = ()
 
@@ -110,13 +110,13 @@ def read_clutter(path: Path, name: str, region: Region, given: Given = ()) -> Ob
 
 
 def _name_codes(codes: list[int], given: dict[int, str]) -> dict[int, str]:
-    if not given and set(codes) <= {0, *WORLDCOVER}:  # there, 0 is no data
+    if not given and set(codes) <= {0, *WORLDCOVER}:  # in WorldCover, 0 is no data
         return {code: WORLDCOVER[code] for code in codes if code}
     return {code: given.get(code, f"class {code}") for code in codes}
 
 
 def _strips(cells: Ints) -> list[Ints]:
-    """Numpy widens indices to 64 bits, which for the whole grid at once is too much memory."""
+    """Strips of rows. numpy widens indices to 64 bits, too much memory for the whole grid."""
     return np.array_split(cells, len(cells) // 256 + 1)
 
 
@@ -143,7 +143,7 @@ def _open_if_raster(path: Path, name: str) -> rasterio.DatasetReader | None:
 
 
 def _check_codes(raster: rasterio.DatasetReader, name: str) -> None:
-    """Sample the middle, and the end, which is the part that a broken download lacks."""
+    """Check a sample of cells: the middle, and the last, which a truncated download lacks."""
     rows, columns = raster.shape
     windows = Window(columns // 2, rows // 2, 256, 256), Window(columns - 1, rows - 1, 1, 1)
     try:
@@ -211,7 +211,7 @@ def _overlap(first: Bounds, second: Bounds) -> Bounds | None:
 
 
 def _category_names(path: Path) -> dict[int, str]:
-    """GDAL keeps them beside the raster, and rasterio does not read them."""
+    """Class names by code, from GDAL's .aux.xml sidecar, which rasterio does not read."""
     try:
         root = ElementTree.parse(f"{path}.aux.xml")
     except (OSError, ElementTree.ParseError):
@@ -248,7 +248,7 @@ def _burn(layers: list[Shapes], name: str, region: Region) -> tuple[_Codes, list
 
     parts, source = polygon_parts(shapes[kept])
     codes = _blank_grid(tuple(shapely.total_bounds(parts).tolist()), _POLYGON_CELL_M)
-    order = np.argsort(-shapely.area(parts), kind="stable")  # a pond in a wood is drawn last
+    order = np.argsort(-shapely.area(parts), kind="stable")  # small shapes go on top of large ones
     drawn = zip(parts[order], code[source][order].tolist(), strict=True)
     rasterize(drawn, out=codes.cells, transform=codes.transform)
     text = (

@@ -1,4 +1,4 @@
-"""A digest of what a scene's layers hold, wherever their files lie and whatever they are called."""
+"""A content hash of a scene's layers, independent of their files' names and locations."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -15,12 +15,12 @@ if TYPE_CHECKING:
 
 
 def scene_digest(scene: Scene, sites: Sequence[Site], given_terrain: Layer) -> str | None:
-    """None indoors, and for terrain whose heights may come from files that were not given."""
+    """The hash. None indoors, and for terrain such as a VRT, which may read other files."""
     ground = "" if scene.terrain is None else _terrain_digest(scene.terrain, given_terrain)
     if scene.indoors or ground is None:
         return None
     layers = [(name, o.kinds, o.cover, o.footprints) for name, o in scene.obstacles.items()]
-    # Where the sites stand decides which hollows are sea.
+    # The sites' positions decide which ground below 0 m is taken as sea.
     return digest(scene.frame, [(site.x_m, site.y_m) for site in sites], ground, layers)
 
 

@@ -41,7 +41,7 @@ _TILE_NAME = re.compile(r"Copernicus_DSM_COG_[13]0_[NS]\d\d_00_[EW]\d{3}_00_DEM"
 
 @dataclass(frozen=True)
 class Copernicus:
-    """The part of GLO-30's own grid that a frame reaches."""
+    """An elevation source: the part of the GLO-30 grid that is within reach of a frame."""
 
     name: ClassVar = "The Copernicus DEM"
     crs: ClassVar = CRS("EPSG:4326")
@@ -65,7 +65,7 @@ class Copernicus:
         url = (os.environ.get("COVERMAP_TERRAIN_URL") or DEFAULT_URL).rstrip("/")
         if not url.startswith(("http://", "https://")):
             raise InputError(f"COVERMAP_TERRAIN_URL must begin http:// or https://, not {url!r}.")
-        # Each address has its own cache, so that a partial mirror's sea is no one else's.
+        # Each URL has its own cache, since the tiles that a partial mirror lacks are taken as sea.
         folder = cache_folder() / f"copernicus-{hashlib.sha256(url.encode()).hexdigest()[:8]}"
         reach_deg = MAX_REACH_M / 110_000
         north = min(math.ceil(frame.lat + reach_deg), 90)
@@ -81,7 +81,7 @@ class Copernicus:
 
     def read_m(self, files: OpenFiles, window: Window, step: int = 1) -> Floats:
         columns, rows = centres(window, step)
-        # A tile has the cells on its northern and western edges.
+        # A tile includes the cells on its northern and western edges.
         wests = np.floor(self.transform.c + self.transform.a * columns[0] + 1e-9).astype(int)
         souths = np.floor(self.transform.f + self.transform.e * rows[:, 0] - 1e-9).astype(int)
         heights_m = np.zeros((rows.size, columns.size))

@@ -19,7 +19,8 @@ WORLDCOVER = {
     95: "mangroves",
     100: "moss and lichen",
 }
-# Round figures, by how a word of the class's name begins. The first match wins; the rest are flat.
+# Round figures, keyed by the start of a word in the class's name. The first match wins, and a class
+# with no match has no height.
 TYPICAL_HEIGHTS_M = {
     "dense urban": 20.0,
     "tree|forest|wood|urban": 15.0,
@@ -42,7 +43,7 @@ def check_heights(heights_m: object) -> Given:
 
 
 def class_heights_m(labels: list[str], codes: dict[int, str], given: Given) -> dict[str, float]:
-    """By label. `codes` are the numbers by which the user may name a class too."""
+    """Each class's height by its label. The user may also name a class by its key in `codes`."""
     heights_m = {label: _typical_height_m(label) for label in labels}
     # A WorldCover class that this area happens to lack is no mistake.
     known = WORLDCOVER | codes if set(labels) <= set(WORLDCOVER.values()) else codes

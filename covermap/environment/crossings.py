@@ -1,7 +1,9 @@
 """Compiled loops that measure how far each path runs through obstacles.
 
-A place along a path is t, from 0 at the site to 1 at the receiver. A ray's clearance is the height
-above the ground of the underside of its Fresnel allowance: whatever is taller stands in its way.
+The position along a path is t, from 0 at the site to 1 at the receiver. A ray's clearance is its
+height above the ground, less 0.6 of the first Fresnel radius: anything taller obstructs it. The low
+part of a path is where the clearance is under `Cover.low_m`, and the known share is the fraction of
+that part for which the layer has data.
 """
 
 import math
@@ -17,7 +19,7 @@ FRESNEL_SHARE = 0.6  # of the first zone's radius: the usual bound of a clear pa
 UNKNOWN = 255  # the class of a cell where the layer has no data
 
 PIECES_OFF_GRID = 16
-_STEP_M = 10.0  # clearance is taken as straight over this much of a footprint
+_STEP_M = 10.0  # clearance is interpolated linearly over this length of a footprint
 _LEAST_LOW_M = 1.0  # keeps the known share continuous where a path's low part vanishes
 
 
@@ -45,7 +47,7 @@ class Footprints(NamedTuple):
 
 
 class Rays(NamedTuple):
-    """From one site to many places."""
+    """Straight rays from one site to many places, whose offsets are `east_m` and `north_m`."""
 
     x_m: float
     y_m: float
@@ -92,7 +94,7 @@ def measure_crossings(
         line = (rays.x_m, rays.y_m, rays.east_m[i], rays.north_m[i])
         length_m = math.hypot(line[2], line[3])
         if not math.isfinite(length_m):
-            continue  # it is nowhere, and NaN must never become an index
+            continue  # its position is not finite, and NaN must never become an index
         if len(tracks):
             profile_m = sample_profile(ground, tracks[i], buffer)[0]
         first_m = profile_m[0] + rays.height_m
@@ -117,7 +119,7 @@ def measure_crossings(
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def walk(cover: Cover, line: Line, cells: Ints, breaks: Floats) -> int:
-    """Cut a line into pieces, each in one cell or off the grid (-1), and count them."""
+    """Cut a line into pieces, each in one grid cell or off the grid (-1). Returns their count."""
     rows, columns = cover.classes.shape
     x, y = (line[0] - cover.west_m) / cover.cell_m, (line[1] - cover.south_m) / cover.cell_m
     east, north = line[2] / cover.cell_m, line[3] / cover.cell_m
@@ -221,14 +223,17 @@ def _add_footprints(
 
 @njit(cache=True, nogil=True, error_model="numpy", inline="always")
 def find_walls(edges_m: Floats, first: int, stop: int, line: Line, walls: Floats) -> int:
-    """Where the endless line crosses a polygon's edges, in order: in, out, in, out."""
+    """Fill `walls` with each t at which the infinite line crosses a polygon's edges.
+
+    They are sorted, so entries and exits alternate. Returns their count.
+    """
     x_m, y_m, east_m, north_m = line
     count = 0
     for edge in range(first, stop):
         ax, ay = edges_m[edge, 0] - x_m, edges_m[edge, 1] - y_m
         bx, by = edges_m[edge, 2] - x_m, edges_m[edge, 3] - y_m
         side_a, side_b = east_m * ay - north_m * ax, east_m * by - north_m * bx
-        # A corner on the line belongs to one side, so every way in has its way out.
+        # A vertex on the line counts as on one side of it, so every entry has an exit.
         if (side_a > 0) != (side_b > 0):
             t = (ax * by - ay * bx) / (side_b - side_a)
             slot = count
@@ -266,7 +271,7 @@ def _clearance_m(ray: Ray, profile_m: Floats, t: float) -> float:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _share_below(first_m: float, second_m: float, height_m: float) -> float:
-    """How much of a straight run between two clearances is below a height."""
+    """The fraction of a linear change between two clearances that is below `height_m`."""
     low_m, high_m = min(first_m, second_m), max(first_m, second_m)
     if high_m <= height_m:
         return 1.0

@@ -1,4 +1,4 @@
-"""Fetch a file into a cache, whole or not at all."""
+"""Downloads a file into a cache atomically, with retries."""
 
 import os
 import sys
@@ -20,7 +20,7 @@ RETRY_WAITS_S: tuple[float, ...] = (1, 3, 9)
 TIMEOUT_S = 30
 MAX_BYTES = 2**28
 
-# Told what is being fetched, and the fraction of it that has come.
+# A callback, given what is being downloaded and the fraction received so far.
 Progress = Callable[[str, float], None]
 
 
@@ -39,7 +39,7 @@ _locks: dict[Path, threading.Lock] = {}
 
 @contextmanager
 def reporting_to(progress: Progress) -> Iterator[None]:
-    """Send this thread's progress there, instead of a line for each file to standard error."""
+    """Report this thread's downloads to `progress`, instead of to standard error."""
     token = _progress.set(progress)
     try:
         yield

@@ -37,11 +37,12 @@ _METRES_PER_UNIT = {
 
 
 class OpenFiles:
-    """Keeps the last few rasters open, and so GDAL's cache of them, for one thread's reads."""
+    """Keeps the last few rasters open for one thread's reads, so GDAL's block cache is reused."""
 
     def __init__(self) -> None:
         self._rasters: dict[str, rasterio.DatasetReader] = {}
-        self._options = rasterio.Env(CPL_VSIL_GZIP_WRITE_PROPERTIES="NO")  # beside users' files
+        # Otherwise GDAL writes a .properties file beside the user's gzipped tiles.
+        self._options = rasterio.Env(CPL_VSIL_GZIP_WRITE_PROPERTIES="NO")
 
     def __enter__(self) -> Self:
         self._options.__enter__()
@@ -82,7 +83,7 @@ class Source(Protocol):
 
 @dataclass(frozen=True)
 class ElevationFile:
-    """A checked header."""
+    """An elevation raster's validated header. Its cells are read on demand."""
 
     notes: ClassVar[tuple[Note, ...]] = ()
 
@@ -98,7 +99,7 @@ class ElevationFile:
 
     @classmethod
     def inspect(cls, path: str, name: str, drivers: Sequence[str] | None) -> Self:
-        """`drivers` is None for the user's own file, which may be in any format."""
+        """Read the header. `drivers` is None for a trusted file, which may be in any format."""
         placing = _place_packed_srtm(Path(path))
         if path.lower().endswith(".gz"):
             path = f"/vsigzip/{path}"
@@ -127,12 +128,12 @@ class ElevationFile:
         return np.where(known, heights_m, np.nan)
 
     def check_end(self) -> None:
-        """Read the last cell, which a cut-off file lacks."""
+        """Read the last cell, to detect a truncated file."""
         with OpenFiles() as files:
             self.read_m(files, Window(self.columns - 1, self.rows - 1, 1, 1))
 
     def is_all_void(self) -> bool:
-        """A file too large to look through is taken to hold something."""
+        """Whether every cell is void. False for a file that is too large to scan."""
         size, most = 512, 1024
         corners = [(c, r) for r in range(0, self.rows, size) for c in range(0, self.columns, size)]
         with OpenFiles() as files:
@@ -143,7 +144,10 @@ class ElevationFile:
 
 
 def _place_packed_srtm(path: Path) -> tuple[CRS, Affine, int, int] | None:
-    """From its name and the size in its last four bytes, where GDAL would unpack all of it."""
+    """The CRS, transform, rows and columns of a gzipped SRTM tile, or None for any other file.
+
+    They follow from its name and the size in its last four bytes. GDAL would unpack all of it.
+    """
     named = _PACKED_SRTM.fullmatch(path.name.upper())
     if not named or not path.is_file() or path.stat().st_size < 4:
         return None

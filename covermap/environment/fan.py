@@ -11,7 +11,9 @@ INLAND, COAST, SEA = range(3)
 
 
 class Fan(NamedTuple):
-    """Radials, each with one or more paths that start at its first sample and end further along.
+    """Terrain sampled along radials from a site. Each radial carries one or more paths.
+
+    A path starts at its radial's first sample, and ends at a later one.
 
     A path's result must depend on its own samples alone, never on which other paths end on the same
     radial: that is what keeps a map independent of its tiles.
@@ -23,7 +25,7 @@ class Fan(NamedTuple):
     first_sample: Ints  # of each radial, and one past the last
     step_m: Floats  # of each radial
     first_path: Ints  # of each radial, and one past the last
-    steps: Ints  # of each path: it ends on this sample of its radial. Never falling along a radial
+    steps: Ints  # of each path: the sample on which it ends. Non-decreasing within a radial
     rx_height_m: Floats  # of each path
 
     @property

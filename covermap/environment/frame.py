@@ -1,4 +1,4 @@
-"""The metric plane in which all geometry is done."""
+"""The local map projection, in metres, in which all geometry is done."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -28,7 +28,7 @@ class Frame:
     rotation_deg: float = 0.0  # the bearing of the y axis
     indoors: bool = False
     georeferenced: bool = True
-    floors: tuple[int, ...] = ()  # all that there are, where a plan says
+    floors: tuple[int, ...] = ()  # the building's floors, if a floor plan lists them
 
     @classmethod
     def of_building(cls, floors: tuple[int, ...] = ()) -> Self:
@@ -46,8 +46,8 @@ class Frame:
     def crs(self) -> CRS:
         common = {"lat_0": self.lat, "datum": "WGS84", "units": "m"}
         if self.rotation_deg:
-            # The oblique Mercator is the one projection that GIS formats let turn its grid. Its
-            # centre line bears alpha on the ground and gamma on the grid; any line will do.
+            # The oblique Mercator is the one projection whose grid GIS formats can rotate. Its
+            # centre line has azimuth alpha on the ground and gamma on the grid; any line will do.
             gamma_deg = (45 - self.rotation_deg) % 360
             return CRS(proj="omerc", lonc=self.lon, alpha=45, gamma=gamma_deg, **common)
         crs = CRS(proj="tmerc", lon_0=self.lon, **common)
@@ -69,7 +69,7 @@ class Frame:
         return np.asarray(lat), np.asarray(lon)
 
     def position_columns(self, x_m: ArrayLike, y_m: ArrayLike) -> dict[str, Floats]:
-        """Places as a user knows them: in the plan's metres, in degrees, or in both."""
+        """Position columns for output: `x_m`, `y_m` indoors; `lat`, `lon` if georeferenced."""
         columns = {}
         if self.indoors:
             columns["x_m"], columns["y_m"] = np.asarray(x_m, float), np.asarray(y_m, float)
@@ -78,5 +78,5 @@ class Frame:
         return columns
 
     def convergence_deg(self, lat: float, lon: float) -> float:
-        """What to add to a bearing measured from the y axis to make it one from true north."""
+        """Grid convergence: add it to a bearing from the y axis to get one from true north."""
         return float(self._proj.get_factors(lon, lat).meridian_convergence)

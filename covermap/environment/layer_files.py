@@ -1,4 +1,4 @@
-"""The files behind a model's layers, and digests by which to know them again."""
+"""The files behind a model's layers, and content hashes that identify them later."""
 
 import hashlib
 import os
@@ -17,7 +17,7 @@ LAYER_NAMES = tuple(
     for name, each in LayerOptions.declared().items()
     if each.kind in (Form.LAYER, Form.TERRAIN)
 )
-# These hold part of a layer. Overviews and .aux.xml do not count, since a GIS that only looks at a
+# Sidecars with layer data. Overviews and .aux.xml do not count, since a GIS that only looks at a
 # raster may write them.
 _SIDECARS = {
     ".shp": (".dbf", ".shx", ".prj", ".cpg"),
@@ -42,7 +42,7 @@ class LayerFile:
         return cls(path, tuple((each.st_size, each.st_mtime_ns) for each in found))
 
     def digest(self) -> str:
-        """Of the contents. It does not depend on where the files lie or what they are called."""
+        """A hash of the contents, independent of the files' names and locations."""
         if self != self.at(self.path):
             raise InputError(
                 f"{self.path.name} has been changed, moved or deleted since the model read it. "

@@ -1,6 +1,6 @@
 """Many elevation files as one grid.
 
-The grid is the finest tile's, carried on over the others. Tiles that share it are copied cell for
+The grid is the finest tile's, extended over the others. Tiles that share it are copied cell for
 cell, and the rest are interpolated at its cells.
 """
 
@@ -22,7 +22,8 @@ from covermap.environment.elevation import ElevationFile, OpenFiles, Source
 from covermap.environment.frame import MAX_REACH_M, Frame
 from covermap.environment.rasters import MAX_CELLS_A_SIDE, nearest_turn, outline, transformer
 
-# One small lidar tile must not make a whole county's paths a metre a step.
+# The grid is at most this many times finer than the typical tile's, so that one small lidar tile
+# does not force 1 m steps on every path.
 MAX_REFINEMENT = 4
 _MOST_CELLS_READ = 2**22
 _ON_A_CENTRE = 1e-4  # of a cell
@@ -79,7 +80,7 @@ class Mosaic:
         margin = (right - left) / [tile.columns for tile in self.tiles] + 1
         touched = (left - margin < columns.max()) & (right + margin > columns.min())
         touched &= (top - margin < rows.max()) & (bottom + margin > rows.min())
-        # Tiles on different grids may not quite meet: a second, longer reach closes the slit.
+        # Tiles on different grids may not quite meet: a second, longer reach fills the gap.
         for reach in (0.5, 0.99):
             for index in np.flatnonzero(touched):
                 if not (void := np.isnan(heights_m)).any():
@@ -90,7 +91,10 @@ class Mosaic:
 
 
 def centres(window: Window, step: int) -> tuple[Floats, Floats]:
-    """A row of columns and a column of rows: the middle cell of each square of `step` cells."""
+    """The central cell of each square of `step` cells in a window, as column and row coordinates.
+
+    Their shapes are (1, n) and (m, 1), so that they broadcast.
+    """
     columns = window.col_off + step * np.arange(window.width // step) + step // 2 + 0.5
     rows = window.row_off + step * np.arange(window.height // step) + step // 2 + 0.5
     return columns[None, :], rows[:, None]
@@ -99,7 +103,10 @@ def centres(window: Window, step: int) -> tuple[Floats, Floats]:
 def resample_m(
     files: OpenFiles, tile: ElevationFile, grid: Source, columns: Floats, rows: Floats, reach: float
 ) -> Floats:
-    """A tile's heights at places in a grid, held level for `reach` cells past its last centres."""
+    """A tile's heights, interpolated bilinearly at the `columns` and `rows` of another grid.
+
+    Edge values extend `reach` cells past the outermost cell centres. Beyond that is NaN.
+    """
     x, y = _apply(grid.transform, columns, rows)
     if tile.crs != grid.crs:
         x, y = np.broadcast_arrays(x, y)
@@ -138,7 +145,7 @@ def _bilinear_m(files: OpenFiles, tile: ElevationFile, across: Floats, down: Flo
 
 
 def _apply(transform: Affine, x: Any, y: Any) -> tuple[Any, Any]:
-    """As `transform * (x, y)`, but a row and a column stay so unless the grid is turned."""
+    """As `transform * (x, y)`, but without broadcasting x and y unless the grid is rotated."""
     if transform.b or transform.d:
         return transform * (x, y)
     return transform.a * x + transform.c, transform.e * y + transform.f
@@ -163,7 +170,7 @@ def _is_near(tile: ElevationFile, frame: Frame) -> bool:
 
 
 def _cell_m(tile: ElevationFile, frame: Frame) -> float:
-    """Taken at the frame's latitude, so that the tiles of one product all tie."""
+    """A tile's cell size, at the frame's latitude so that all tiles of one product are equal."""
     side = math.sqrt(abs(tile.transform.determinant)) * tile.crs.axis_info[0].unit_conversion_factor
     if tile.crs.is_geographic:
         side *= EARTH_RADIUS_M * math.sqrt(math.cos(math.radians(frame.lat)))

@@ -1,4 +1,4 @@
-"""A layer of things that stand on the ground, in the one form that paths are measured against."""
+"""Buildings or land cover in one common form, and the length of each path that they obstruct."""
 
 import hashlib
 import os
@@ -36,7 +36,7 @@ _MAX_HASHED_BYTES = 2**28
 
 @dataclass(frozen=True, eq=False)
 class Obstacles:
-    """`shapes` are the polygons behind `footprints`, in the same order."""
+    """A layer of buildings or land cover. `shapes` are the polygons of `footprints`, in order."""
 
     kinds: tuple[str, ...]
     notes: tuple[Note, ...]
@@ -45,7 +45,7 @@ class Obstacles:
     shapes: Any = ()
 
     def measure(self, paths: PathEnds, terrain: "Terrain | None") -> Floats:
-        """The metres of each kind and then the known share, each in the shape of the paths."""
+        """For each path, the metres obstructed by each kind, and then the layer's known share."""
         site, shape = paths.site, paths.x_m.shape
         own = self.holding(site.x_m, site.y_m)
         out = np.empty((len(self.kinds) + 1, paths.x_m.size))
@@ -83,7 +83,7 @@ Reader = Callable[[Path, str, Region], Obstacles]
 
 
 def open_layer(read: Reader, path: str | os.PathLike[str], region: Region) -> Obstacles:
-    """Read a file, or recall one of the same name and contents."""
+    """Read a layer, or return it from the cache if a file's name and contents are the same."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"A layer is the path of a file, not {type(path).__name__}.")
     path = Path(path).absolute()
@@ -97,7 +97,7 @@ def open_layer(read: Reader, path: str | os.PathLike[str], region: Region) -> Ob
 
 @dataclass(frozen=True)
 class _File:
-    """Equal to its copies, since the service gives each request and job a copy of its own."""
+    """A cache key that ignores the path, since the service copies a file for each request."""
 
     name: str
     versions: tuple[object, ...]

@@ -43,7 +43,10 @@ def open_scene(
 
 
 def _refuse_outdoor_layers(frame: Frame, **layers: Layer) -> None:
-    """Footprints are of use beside a georeferenced plan, for a mast that serves the building."""
+    """Reject terrain, clutter and buildings in an indoor model.
+
+    Buildings are allowed with a georeferenced plan, since they can obstruct an outdoor mast.
+    """
     if frame.georeferenced:
         del layers["buildings"]
     if given := [name for name, path in layers.items() if path is not None]:

@@ -12,7 +12,7 @@ from covermap.core.site import Site
 
 
 class PathEnds:
-    """`rx_height_m` and `floor` are each one value for all the places, or one for each.
+    """The paths' end points. `rx_height_m` and `floor` are scalars, or have a value a place.
 
     With `cell_m` the places are the cells of a map, which may share their terrain profiles.
     `caveats` tallies the warnings about these paths.
@@ -35,6 +35,6 @@ class PathEnds:
 
     @cached_property
     def distance_m(self) -> Floats:
-        """Over the ground, and at least `MIN_DISTANCE_M`."""
+        """The horizontal distance, at least `MIN_DISTANCE_M`."""
         squared = (self.x_m - self.site.x_m) ** 2 + (self.y_m - self.site.y_m) ** 2
         return np.sqrt(np.maximum(squared, MIN_DISTANCE_M**2))

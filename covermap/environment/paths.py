@@ -40,18 +40,18 @@ class Paths(PathEnds):
 
     @cached_property
     def slant_m(self) -> Floats:
-        """From antenna to antenna."""
+        """The straight-line distance from antenna to antenna."""
         return np.sqrt(self.distance_m**2 + self._drop_m**2)
 
     @cached_property
     def bearing_deg(self) -> Floats:
-        """From the site, clockwise from true north."""
+        """The bearing of each place from the site, clockwise from true north."""
         from_y_axis = np.arctan2(self.x_m - self.site.x_m, self.y_m - self.site.y_m)
         return (np.degrees(from_y_axis) + self.site.convergence_deg) % 360
 
     @cached_property
     def depression_deg(self) -> Floats:
-        """How far below the site's horizontal each place lies, on a refracting round earth."""
+        """The angle of each place below the site's horizontal, over the effective earth."""
         curvature = self.distance_m / (2 * STANDARD_K_FACTOR * EARTH_RADIUS_M)
         return np.degrees(np.arctan(self._drop_m / self.distance_m + curvature))
 
@@ -80,7 +80,7 @@ class Paths(PathEnds):
 
     @cached_property
     def wall_counts(self) -> Mapping[str, Floats]:
-        """By material, from the floor plan or else as a survey counted them."""
+        """The number of walls crossed, by material, from the floor plan or else the survey."""
         if self.scene.floor_plan is None or not self.scene.floor_plan.materials:
             return self._counted_walls
         return self.walls.by_material(np.ones(len(self.walls.wall)))
@@ -93,7 +93,7 @@ class Paths(PathEnds):
 
     @cached_property
     def crossed_m(self) -> dict[str, Floats]:
-        """The metres of each kind of building and land cover that stand in each path's way."""
+        """The length of each path that each kind of building and land cover obstructs."""
         return {
             kind: self._crossings[name][row]
             for name, layer in self.scene.obstacles.items()
@@ -106,11 +106,11 @@ class Paths(PathEnds):
         return {name: rows[-1] for name, rows in self._crossings.items()}
 
     def measurements(self) -> dict[str, Floats]:
-        """What the layers say of each path outdoors, which is slow to find and worth keeping."""
+        """The arrays measured from the outdoor layers, which are slow enough to be cached."""
         return {"rise_m": self.rise_m, **self._crossings}
 
     def recall(self, measurements: Mapping[str, Floats]) -> None:
-        """Take the `measurements` of these same paths, instead of reading the layers again."""
+        """Restore cached `measurements` of these paths, instead of reading the layers again."""
         self.rise_m = measurements["rise_m"]
         self._crossings = {name: measurements[name] for name in self.scene.obstacles}
 

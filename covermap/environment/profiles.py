@@ -1,7 +1,7 @@
-"""Compiled loops that walk over terrain, in the raster's own cells.
+"""Compiled loops that sample terrain profiles, in the raster's own cell coordinates.
 
-Positions are (column, row), whole at the centres of cells. A track is a path as the raster sees
-it, the parabola `start + t (reach + t bend)` for t from 0 to 1, stored as those three pairs. It
+Positions are (column, row), integers at cell centres. A track is a path in those coordinates:
+the parabola `start + t (reach + t bend)` for t from 0 to 1, stored as those three pairs. It
 passes through the path's ends and middle, and so follows the curve that a projection gives it.
 """
 
@@ -36,9 +36,9 @@ def mark_blocks(tracks: Floats, rows: int, columns: int) -> Flags:
     for track in tracks:
         cells = _length_cells(track)
         if not math.isfinite(track[0] + track[1] + cells):
-            continue  # it is nowhere, and NaN must never become an index
+            continue  # its position is not finite, and NaN must never become an index
         pieces = int(min(cells / 64, 16_384)) + 1
-        margin = 1 + (abs(track[4]) + abs(track[5])) / (4 * pieces**2)  # bow beyond the chord
+        margin = 1 + (abs(track[4]) + abs(track[5])) / (4 * pieces**2)  # the arc's sagitta
         column, row = _position(track, 0.0)
         for piece in range(pieces):
             next_column, next_row = _position(track, (piece + 1) / pieces)
@@ -64,7 +64,7 @@ def sample_starts(ground: Ground, tracks: Floats) -> Floats:
 def sample_profile(ground: Ground, track: Floats, buffer: Floats) -> tuple[Floats, float, float]:
     """Heights at equal steps of about a cell, and the shares that were unknown and were voids.
 
-    Unknown ground is bridged by a straight line, or held level past the last that is known. The
+    Unknown heights are interpolated linearly, or held constant past the last known one. The
     start must be known. The profile is a view of `buffer`, which holds `MAX_STEPS + 1`.
     """
     steps = _steps(track)
@@ -83,7 +83,7 @@ def count_steps(tracks: Floats) -> Ints:
 
 @njit(cache=True, nogil=True)
 def sample_profiles(ground: Ground, tracks: Floats, first: Ints) -> tuple[Floats, Flags, Flags]:
-    """Many profiles end to end, each from its `first` sample; and which are unknown, and voids."""
+    """Many profiles, concatenated at offsets `first`, with masks of unknown and void samples."""
     heights_m = np.empty(first[-1])
     unknown, filled = np.zeros(first[-1], np.bool_), np.zeros(first[-1], np.bool_)
     for i in range(len(tracks)):

@@ -1,7 +1,7 @@
 """Samples the terrain from a site into fans: a radial to each place, or shared ones for a map.
 
 A map's radials are fixed by the site and the cell size, never by the cells asked for, so its values
-do not depend on its tiles. They come in rings, each with just enough to pass through every cell.
+do not depend on its tiles. Each ring of distance has just enough radials to cross every cell.
 """
 
 from collections.abc import Iterator
@@ -25,7 +25,8 @@ MISSING = "Terrain is missing along part of some paths, and was continued from t
 FILLED = "Some paths cross small voids in the terrain, which were filled from their rims"
 
 _RING_RATIO = 2 ** (1 / 3)
-# This many cells from the mast, moving to the nearest sample would change a path too much.
+# Within this many cells of the mast, each path has its own radial: snapping it to the nearest
+# sample of a shared one would change it too much.
 _OWN_RADIAL_WITHIN = 24
 _MOST_RADIALS_A_CELL = 3
 _SAMPLES_AT_ONCE = 1_000_000
@@ -42,7 +43,7 @@ class _Radials(NamedTuple):
 
 
 def sweep_fans(paths: PathEnds, scene: Scene) -> Iterator[tuple[Ints, Fan]]:
-    """Fans that between them hold every path, each with the indices of its places."""
+    """Yield the paths' terrain in batches: the indices of some places, and their `Fan`."""
     terrain, site = scene.terrain, paths.site
     assert terrain is not None
     radials = _lay_out(paths, terrain)
@@ -120,7 +121,7 @@ def _batches(
     for chosen, tracks, ground in terrain.tracks_from(paths.site, *ends_m):
         steps = count_steps(tracks)
         if paths.cell_m is not None:
-            # Cells finer than the terrain's each still get a sample of their own, near enough.
+            # If the map's cells are finer than the terrain's, take about one sample for each.
             fine = np.minimum(length_m[chosen] / (1.25 * paths.cell_m), MAX_STEPS).astype(np.intp)
             steps = np.maximum(steps, fine * radials.shared[chosen])
         cuts = np.flatnonzero(np.diff(np.cumsum(steps) // _SAMPLES_AT_ONCE)) + 1

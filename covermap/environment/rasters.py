@@ -1,4 +1,4 @@
-"""Open a raster that may have come from anyone, and check that it can be placed."""
+"""Opens an untrusted raster, and checks its layout and georeferencing."""
 
 import warnings
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ MAX_CELLS_A_STRIP = 2**27  # GDAL unpacks a whole strip or tile to read one cell
 
 
 def open_raster(path: Path | str, drivers: Sequence[str] | None) -> rasterio.DatasetReader | None:
-    """With the first of the drivers that can read it, if any can. None trusts it with them all."""
+    """Open with the first of `drivers` that works, else return None. `drivers=None` allows all."""
     for driver in [None] if drivers is None else drivers:
         try:
             with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
@@ -46,7 +46,7 @@ def open_raster(path: Path | str, drivers: Sequence[str] | None) -> rasterio.Dat
 
 @lru_cache(maxsize=64)
 def transformer(source: CRS, target: CRS, name: str) -> Transformer:
-    """With x before y. `name` is the file that one of the two belongs to."""
+    """A cached transformer, with x before y. `name` is the file to name in an error."""
     try:
         return Transformer.from_crs(source, target, always_xy=True)
     except ProjError:
@@ -54,10 +54,12 @@ def transformer(source: CRS, target: CRS, name: str) -> Transformer:
 
 
 def nearest_turn(lon: Any, reference: float) -> Any:
+    """The longitude, shifted by a multiple of 360° to be nearest to `reference`."""
     return lon + 360 * np.round((reference - lon) / 360)
 
 
 def outline(left: float, right: float, top: float, bottom: float) -> tuple[Any, Any]:
+    """The x and y of 256 points round the edge of a rectangle."""
     along = np.linspace(0, 4, 256, endpoint=False)
     return (
         np.interp(along, range(5), [left, right, right, left, left]),

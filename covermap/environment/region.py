@@ -34,14 +34,14 @@ class Region:
         return cls(frame, (float(west), float(south), float(east), float(north)))
 
     def transformer(self, crs: CRS, name: str) -> Transformer:
-        """From a file's CRS to the frame."""
+        """The transformer from a file's CRS to the frame."""
         try:
             return Transformer.from_crs(crs, self.frame.crs, always_xy=True)
         except ProjError:
             raise InputError(f"{name}: its CRS, {crs.name!r}, is not on the Earth.") from None
 
     def bounds_in(self, to_frame: Transformer) -> Bounds | None:
-        """A box round the region in a file's CRS, unless it has none there, as across 180°."""
+        """The region's bounding box in a file's CRS. None if it has none, as across 180°."""
         try:
             box = to_frame.transform_bounds(*self.bounds_m, direction="INVERSE")
         except ProjError:
@@ -49,7 +49,7 @@ class Region:
         return box if all(map(math.isfinite, box)) and box[0] < box[2] else None
 
     def place(self, layer: Shapes, name: str) -> Any:
-        """Each shape as a valid one in the frame, cut to the region. Some come out empty."""
+        """The shapes, repaired, projected to the frame and clipped. Some come out empty."""
         assert layer.crs is not None
         to_frame = self.transformer(layer.crs, name)
         shapes = _repaired(layer.shapes)

@@ -18,12 +18,12 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Scene:
-    """`obstacles` holds the layers "buildings" and "clutter", where they are given."""
+    """A model's frame and layers. `obstacles` holds "buildings" and "clutter", if given."""
 
     frame: Frame
     terrain: "Terrain | None" = None
     obstacles: "dict[str, Obstacles]" = field(default_factory=dict, hash=False)
-    unused: tuple[str, ...] = ()  # layers that a surface model already holds
+    unused: tuple[str, ...] = ()  # layers left out because the terrain is a surface model
     indoors: bool = False  # places are in local metres, and on floors
     floor_plan: "FloorPlan | None" = None
 

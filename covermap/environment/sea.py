@@ -1,4 +1,4 @@
-"""Tell sea floor, which a wave passes over at 0 m, from dry land below sea level.
+"""Distinguishes sea floor, over which paths run at 0 m, from dry land below sea level.
 
 Heights alone cannot say which is which. Ground below 0 m is taken as sea if it runs out to the edge
 of the terrain, no site stands deep in it, and it is not one of the world's large depressions. That
@@ -22,7 +22,7 @@ from covermap.environment.rasters import nearest_turn, transformer
 MARGIN_CELLS = 2048
 DRY_BELOW_M = -10.0  # a site on a quay can be a little below 0 m in the file
 
-# Round boxes that hold no open sea: south, north, west and east.
+# Rough bounding boxes that hold no open sea: south, north, west and east.
 DEPRESSIONS = {
     "Jordan rift": (30.3, 33.1, 35.2, 35.8),
     "Caspian": (36.3, 50.5, 44.5, 56.0),
@@ -46,7 +46,7 @@ class Sea:
     left: int
     top: int
     step: int
-    wet: Flags  # with a rim that stands for everything further out
+    wet: Flags  # padded by one square, whose value applies to everything outside
     note: Note
 
     @classmethod

@@ -1,4 +1,4 @@
-"""A scene in plan, as straight pieces of wall: one floor of a building, or the footprints."""
+"""A scene in plan view, as wall segments: one floor of a building, or the footprints' edges."""
 
 import math
 from dataclasses import dataclass
@@ -37,7 +37,7 @@ class SegmentIndex(NamedTuple):
 
 
 class Corners(NamedTuple):
-    """Where walls end or bend with more than half a turn of open space round them."""
+    """Diffracting corners: where walls end or meet with more than 180° of open space round them."""
 
     at_m: Floats  # x, y
     face_rad: Floats  # the direction of the face where the open space starts, anticlockwise from x
@@ -79,7 +79,7 @@ def require_shapes(scene: "Scene") -> None:
 
 
 def segments_of(scene: "Scene", floor: int = 0) -> Segments:
-    """The same object for as long as the layer is in use, so it can be the key of a cache."""
+    """A floor's walls, or the footprints' edges. The result is cached, so it can key a cache."""
     require_shapes(scene)
     if scene.floor_plan is not None:
         return _of_plan(scene.floor_plan, int(floor))
@@ -123,7 +123,7 @@ def grid_of(ends_m: Floats) -> SegmentIndex:
 
 
 def _corners(ends_m: Floats) -> Corners:
-    """A wall that passes through a joint leaves it both ways, so a T has no corner."""
+    """Find the corners. A wall that runs through a joint counts both ways, so a T has none."""
     joints_m = np.unique(ends_m.reshape(-1, 2), axis=0)
     lines = shapely.STRtree(shapely.linestrings(ends_m.reshape(-1, 2, 2)))
     joint, segment = lines.query(shapely.points(joints_m), "dwithin", SAME_M)
@@ -154,8 +154,8 @@ def cross_segments(
 ) -> int:
     """Fill `met` and `at_m` with what a line crosses and how far along, nearest first; count them.
 
-    It stops when `met` is full, so one place asks only whether the line is clear. A segment that
-    an end of the line lies on is not crossed, and a joint is crossed once.
+    It stops when `met` is full, so an array of length 1 just tests whether the line is clear. A
+    segment on which the line starts or ends is not crossed, and a joint is crossed once.
     """
     length_m = math.hypot(to_x_m - x_m, to_y_m - y_m)
     if not 0 < length_m < np.inf:
@@ -207,7 +207,7 @@ def cross_segments(
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _span_m(start_m: float, heading: float, size_m: float) -> tuple[float, float]:
-    """How far along a line it lies between 0 and `size_m` on one axis."""
+    """The range of distance along a line for which one coordinate is from 0 to `size_m`."""
     if heading == 0:
         return (0.0, np.inf) if 0 <= start_m < size_m else (np.inf, 0.0)
     first_m, second_m = -start_m / heading, (size_m - start_m) / heading

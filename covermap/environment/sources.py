@@ -1,4 +1,4 @@
-"""From what the user gives as terrain to a grid of heights: a file, tiles, or a download."""
+"""Opens the user's terrain as a grid of heights: one file, a mosaic of tiles, or a download."""
 
 import gzip
 import os
@@ -27,7 +27,7 @@ _LARGEST_HGT_BYTES = 2 * 3601**2
 
 @dataclass(frozen=True)
 class Uploaded:
-    """A file from anyone, alone in a scratch folder. Nothing but its own bytes may be read."""
+    """An untrusted file, alone in a scratch folder. No file that it refers to may be read."""
 
     path: Path
     name: str | None = None
@@ -95,7 +95,7 @@ def _list_tiles(path: Path) -> dict[str, str] | None:
 
 
 def _unpack(path: Path, name: str) -> dict[str, str] | None:
-    """Copy a zip's tiles out beside it, leaving behind whatever could lead GDAL elsewhere."""
+    """Extract a zip's tiles beside it, skipping members that could make GDAL open other files."""
     if not _is_zip(path):
         return None
     tiles: dict[str, str] = {}
@@ -127,7 +127,7 @@ def _unpack(path: Path, name: str) -> dict[str, str] | None:
 
 
 def _check_gzip(path: Path, name: str) -> None:
-    """GDAL would unpack the whole of it, however large, to learn its size."""
+    """Reject a .gz larger than an SRTM tile. GDAL would unpack all of it to learn its size."""
     if path.suffix.lower() == ".gz":
         with gzip.open(path) as file:
             if file.seek(_LARGEST_HGT_BYTES + 1) > _LARGEST_HGT_BYTES:

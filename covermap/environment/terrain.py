@@ -48,7 +48,7 @@ def check_terrain(path: str | os.PathLike[str], *, name: str | None = None) -> N
 
 
 class Terrain:
-    """The heights that a wave meets: 0 m over the sea, and the treetops if it `is_surface`.
+    """Elevations for propagation: 0 m over the sea, and treetops and roofs if it `is_surface`.
 
     Threads may share one. Pickling it leaves the cached blocks behind.
     """
@@ -81,7 +81,7 @@ class Terrain:
         return (*self.source.notes, *surface, *(() if self._sea is None else (self._sea.note,)))
 
     def download(self, bounds_m: Sequence[float]) -> None:
-        """Fetch now what a box in the frame would otherwise fetch as it is read."""
+        """Download in advance the Copernicus tiles that cover a box in the frame."""
         if isinstance(self.source, Copernicus):
             west, south, east, north = bounds_m
             lat, lon = self.frame.to_degrees(*outline(west, east, north, south))
@@ -111,13 +111,13 @@ class Terrain:
             if not source.transform.b and source.columns >= (
                 turn := round(360 / abs(source.transform.a))
             ):
-                # A raster of the whole world is turned until its seam is on the far side.
+                # Roll a global raster's columns so that its seam is opposite the frame.
                 under_frame, _ = ~source.transform * (self._frame_lon, frame.lat)
                 self._columns, self._first_column = turn, int(under_frame) - turn // 2
         self._transform = source.transform * Affine.translation(self._first_column + 0.5, 0.5)
 
     def elevation_m(self, x_m: ArrayLike, y_m: ArrayLike) -> Floats:
-        """Bilinear in the raster's own cells, and NaN where it has no height."""
+        """The height at each place, interpolated bilinearly in the raster. NaN if unknown."""
         x_m, y_m = np.broadcast_arrays(np.asarray(x_m, float), np.asarray(y_m, float))
         east_m, north_m = x_m.ravel(), y_m.ravel()
         heights_m = np.empty(x_m.size)
@@ -159,7 +159,7 @@ class Terrain:
     @cached_property
     def bounds_m(self) -> tuple[float, float, float, float]:
         """West, south, east and north of the raster in the frame, as far as the frame reaches."""
-        # The raster's outline cut to the reach, since far from it the projection folds over.
+        # Clip the raster's outline to `MAX_REACH_M`, since the projection fails far beyond that.
         ring_m = np.array(outline(-MAX_REACH_M, MAX_REACH_M, -MAX_REACH_M, MAX_REACH_M))
         reach = self._to_cells(*ring_m)
         edges = np.array([[-0.5, -0.5], [self._columns - 0.5, self.source.rows - 0.5]])
@@ -185,7 +185,7 @@ class Terrain:
 
     def _to_cells(self, x_m: Floats, y_m: Floats) -> Floats:
         """A (column, row) for each place; NaN where the raster's projection has none."""
-        # pyproj takes an array of one for a scalar, which numpy deprecates; a list it leaves be.
+        # pyproj converts a one-element array to a scalar, which numpy deprecates. Lists are safe.
         places = (x_m.tolist(), y_m.tolist()) if len(x_m) == 1 else (x_m, y_m)
         projected = np.array(self._to_raster.transform(*places))
         x, y = np.where(np.isfinite(projected), projected, np.nan)
@@ -194,7 +194,7 @@ class Terrain:
         return np.column_stack(~self._transform * (x, y))
 
     def _with_ground(self, places: Ints, tracks: Floats) -> Iterator[tuple[Ints, Floats, Ground]]:
-        """Halve the tracks, by bearing or else by position, until each part's blocks fit."""
+        """Yield tracks with their blocks, halved by bearing or position to fit `MAX_BLOCKS`."""
         wanted = mark_blocks(tracks, self.source.rows, self._columns)
         if np.count_nonzero(wanted) <= MAX_BLOCKS or len(tracks) == 1:
             yield places, tracks, self._gather(wanted)
@@ -239,7 +239,7 @@ class Terrain:
 
 
 def _with_margin(block: int, cells: int) -> tuple[Ints, Ints]:
-    """Along one axis, the cells to read so as to see a block's voids whole, and which to keep."""
+    """On one axis, the cells to read so that a block's small voids are whole, and those to keep."""
     own = np.minimum(block * BLOCK_CELLS + np.arange(BLOCK_CELLS + 1), cells - 1)
     margin = MAX_VOID_CELLS + 1
     read = np.arange(max(own[0] - margin, 0), min(own[-1] + margin + 1, cells))

@@ -76,6 +76,6 @@ def read_shapes(path: Path, name: str, properties: Sequence[str] = ()) -> list[S
 def _text(value: object) -> str:
     if isinstance(value, list | np.ndarray):  # one list makes lists of its whole column
         return _text(np.asarray(value).item()) if len(value) == 1 else ""
-    if isinstance(value, float):  # as whole numbers are too, in a column with blanks
+    if isinstance(value, float):  # integers are read as floats in a column with blanks
         return "" if np.isnan(value) else repr(value).removesuffix(".0")
     return "" if value is None else " ".join(str(value).replace("_", " ").lower().split())

@@ -1,1 +1,1 @@
-"""Opens archives, text and vector files from anyone, without following what they name."""
+"""Reads untrusted archives, text and vector files, never opening a file or URL that they name."""

@@ -32,7 +32,7 @@ def is_zip(content: bytes) -> bool:
 
 
 def member_names(content: bytes) -> list[str]:
-    """For recognising formats that are zips. Anything but a sound zip has none."""
+    """The names in a zip, for detecting zip-based formats. Empty unless it is a valid zip."""
     if is_zip(content):
         with suppress(InputError), open_zip(content, "") as archive:
             return archive.namelist()
@@ -59,7 +59,7 @@ def open_zip(content: bytes, name: str) -> Iterator[zipfile.ZipFile]:
 
 
 def read_member(archive: zipfile.ZipFile, member: str) -> bytes:
-    """No more than the size that the archive declares, and `open_zip` has checked."""
+    """A member's bytes, up to the declared size, which `open_zip` has checked."""
     with archive.open(member) as file:
         return file.read(archive.getinfo(member).file_size + 1)
 
@@ -89,7 +89,7 @@ def unzip(content: bytes, name: str, wanted: str | None) -> tuple[str, bytes]:
 
 
 def _is_clutter(member: str) -> bool:
-    """Folders, and what desktops and authors add beside the data."""
+    """Whether a member is a folder, a hidden or system file, a readme or a licence."""
     leaf = PurePosixPath(member).name.lower()
     return (
         member.endswith("/")

@@ -1,4 +1,4 @@
-"""A coordinate system can name grid files by path or address, and PROJ would open them."""
+"""Rejects a CRS that names a grid file by path or URL, since PROJ would open it."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Bytes to text, whichever system saved them."""
+"""Detects a text file's encoding, and decodes it."""
 
 import codecs
 import re
@@ -26,7 +26,7 @@ _CODE_PAGES = [
 
 
 def unicode_encoding(content: bytes) -> str:
-    """The form of Unicode that the file is in, if it is in any."""
+    """The Unicode encoding, from a byte order mark or the pattern of zero bytes; else UTF-8."""
     for mark, encoding in _MARKS.items():
         if content.startswith(mark):
             return encoding
@@ -44,7 +44,7 @@ def decode(content: bytes, name: str, encoding: str | None = None) -> tuple[str,
 
 
 def decode_as(content: bytes, name: str, given: str | None) -> tuple[str, str, tuple[Note, ...]]:
-    """As `decode`, with the encoding that was used between the two."""
+    """As `decode`, but returns the text, the encoding that was used, and the notes."""
     encoding = given or unicode_encoding(content)
     try:
         return _whole_characters(content, encoding).lstrip("\ufeff"), encoding, ()
@@ -59,7 +59,7 @@ def decode_as(content: bytes, name: str, given: str | None) -> tuple[str, str, t
 
 
 def _whole_characters(content: bytes, encoding: str) -> str:
-    """A file may be cut off within its last character."""
+    """Decode, allowing for a file that is truncated within its last character."""
     try:
         return content.decode(encoding)
     except UnicodeDecodeError as error:
@@ -71,7 +71,7 @@ def _whole_characters(content: bytes, encoding: str) -> str:
 
 
 def _decode_legacy(content: bytes, name: str) -> tuple[str, str, tuple[Note, ...]]:
-    # Only cells with unusual bytes are evidence: columns of digits would drown them.
+    # Only cells with unusual bytes are evidence: columns of digits would swamp the detector.
     cells = _unusual_cells(content)
     as_utf8 = b" ".join(cells).decode(errors="replace")
     if as_utf8.count("\ufffd") * 5 <= sum(not letter.isascii() for letter in as_utf8):

@@ -59,7 +59,7 @@ def read_layers(
     import pyogrio  # it imports geopandas, which is slow
 
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="pyogrio")  # they speak of the copy
+        warnings.filterwarnings("ignore", module="pyogrio")  # they name the temporary copy
         try:
             copy = _copy_known_format(content, Path(folder, "shapes"), name, path)
             layers = [
@@ -137,7 +137,10 @@ def _zipped_parts(content: bytes, name: str) -> dict[str, bytes]:
 
 
 def _refuse_queries(copy: Path, name: str) -> None:
-    """A view can run for ever, and a virtual table can stand for another file."""
+    """Reject a GeoPackage with a layer that is a view or a virtual table.
+
+    A view can run for ever, and a virtual table can read another file.
+    """
     with closing(sqlite3.connect(copy)) as database:
         entries = database.execute(
             "SELECT lower(name), lower(sql) FROM sqlite_master "

@@ -80,7 +80,10 @@ def _fields(placemark: Element) -> dict[str, Any]:
 
 
 def _described(description: str) -> dict[str, str]:
-    """Many programs keep fields only in the balloon: as a table, or as lines of "name: value"."""
+    """The fields in a placemark's description: an HTML table, or lines of "name: value".
+
+    Many programs write their fields nowhere else.
+    """
     if not description or len(description) > _MAX_DESCRIPTION:
         return {}
     plain = re.sub(r"<[^<>]*>", "", re.sub(r"(?i)<(br|/p|/div|/li)\b[^<>]*>", "\n", description))

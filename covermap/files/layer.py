@@ -1,4 +1,4 @@
-"""What every file of places is read into."""
+"""`VectorLayer`, which every vector format is read into, and the limits on its size."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -52,7 +52,7 @@ def check_size(size: int, name: str) -> None:
 
 
 def degrees(text: str | None) -> float:
-    """NaN for a blank or for what is no number, which leaves its point without a position."""
+    """A coordinate as a float. NaN if blank or not a number, so its point has no position."""
     try:
         return float(text or "")
     except ValueError:

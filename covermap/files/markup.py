@@ -1,4 +1,4 @@
-"""XML from anyone, read a record at a time. No entity is expanded, and nothing is fetched."""
+"""Reads untrusted XML a record at a time. No entity is expanded, and nothing is fetched."""
 
 import re
 from collections.abc import Collection, Iterator
@@ -20,7 +20,7 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']([\w-]+)""")
 
 
 class XmlRecord(NamedTuple):
-    """`parent` is a number that records share if they lie in the same element."""
+    """An element and its line. Records within the same element have the same `parent` number."""
 
     line: int
     parent: int
@@ -39,7 +39,7 @@ def text_of(element: Element | None) -> str | None:
 
 @dataclass
 class Document:
-    """Tags lose their prefix, since writers disagree on namespaces and forget to declare them."""
+    """An XML file. Tag prefixes are dropped, since writers vary or omit their namespaces."""
 
     content: bytes
     name: str
@@ -92,7 +92,7 @@ class Document:
 
 
 class _Builder:
-    """Builds the wanted elements only, so that memory follows a record's size."""
+    """Builds the wanted elements only, so that memory use depends on one record's size."""
 
     def __init__(self, tags: Collection[str], name: str, lines_before: int) -> None:
         self.records: list[XmlRecord] = []

@@ -120,7 +120,7 @@ def _day(kind: str, fields: list[str]) -> float:
 
 
 def _seconds_since_1970(clock_s: Floats, day: Floats) -> Floats:
-    """An undated sentence takes its day from a dated one: of the same moment, or else before it."""
+    """Unix times. An undated sentence takes the date of one at the same time, or else before it."""
     moment = np.cumsum(np.diff(clock_s, prepend=-1) != 0)
     dated = pd.Series(day * _DAY_S + clock_s).groupby(moment).transform("first")
     near_s = dated.ffill().bfill().to_numpy()

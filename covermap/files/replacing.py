@@ -1,4 +1,4 @@
-"""Writing a file so that it appears whole or not at all."""
+"""Writes a file atomically, so that it appears whole or not at all."""
 
 import os
 from collections.abc import Iterator, Sequence
@@ -12,7 +12,7 @@ from zipfile import ZIP_DEFLATED, ZipFile
 def replacing(
     path: str | os.PathLike[str], suffix: str, companions: Sequence[str] = ()
 ) -> Iterator[Path]:
-    """A draft's path, which becomes `path` if all goes well. Files left beside it are removed.
+    """Yield a temporary path, which is renamed to `path` on success. Stray files are removed.
 
     `companions` are the suffixes of the files that belong with it, such as a world file. They go
     beside `path`, or with the draft into `path` if that ends in .zip.

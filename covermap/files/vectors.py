@@ -1,4 +1,4 @@
-"""The layers of any file of places, whatever they are wanted for."""
+"""Reads the layers of a vector file in any supported format."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,7 +9,7 @@ from covermap.files.layer import VectorLayer, check_size
 
 
 def open_layers(path: Path, name: str, columns: Sequence[str] | None = None) -> list[VectorLayer]:
-    """`columns` names the fields that are needed, so that others need not be read."""
+    """Read a file's layers. `columns` names the fields needed, so that others can be skipped."""
     if not path.is_file():
         raise InputError(f"{name}: there is no file at {path}.")
     check_size(path.stat().st_size, name)

@@ -1,4 +1,4 @@
-"""Zips that are formats in themselves: a KMZ, a shapefile's parts, a SPLAT! site's files."""
+"""Zip-based formats: a KMZ, a zipped shapefile, or a SPLAT! site's files."""
 
 from covermap.files import compression
 from covermap.files.layer import check_size

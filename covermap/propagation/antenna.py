@@ -39,7 +39,7 @@ def pattern_db(paths: Paths) -> Floats | None:
 
 
 def pattern_notes(sites: Sequence[Site]) -> list[Note]:
-    """What `pattern_db` assumes about these sites, and what their pattern files left in doubt."""
+    """Notes on what `pattern_db` assumes about these sites, and from their pattern files."""
     by_remark: dict[Note, list[Site]] = {}
     for site in sites:
         for remark in _about_file(site, site.antenna) if site.antenna else _about_sector(site):
@@ -78,7 +78,7 @@ def _sector_of(site: Site) -> Pattern | None:
 
 
 def _steer_deg(site: Site, pattern: Pattern) -> float:
-    """`downtilt_deg` is the whole electrical tilt, so a file's own is not counted twice."""
+    """The electrical tilt to add. `downtilt_deg` is the total, so the file's own is subtracted."""
     return site.downtilt_deg - pattern.beam_deg[1] if site.downtilt_deg else 0.0
 
 
@@ -127,7 +127,7 @@ def _horizontal_beamwidth_deg(site: Site) -> float | None:
 
 
 def _vertical_beamwidth_deg(site: Site) -> float | None:
-    """From the gain, by the rules of thumb of ITU-R F.1336. None where nothing suggests a beam."""
+    """Estimated from the gain, by ITU-R F.1336's rules of thumb. None for a uniform pattern."""
     across_deg = _horizontal_beamwidth_deg(site)
     is_tilted = site.downtilt_deg or site.mechanical_tilt_deg
     if "gain_dbi" in site.assumed:

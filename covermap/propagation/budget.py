@@ -1,4 +1,4 @@
-"""The link budget around the path loss: each way between a site and the moving end."""
+"""The link budget apart from path loss, for the downlink and the uplink."""
 
 import math
 from dataclasses import dataclass
@@ -19,9 +19,9 @@ _MILLIMETRE_FROM_MHZ = 24_000
 
 @dataclass(frozen=True)
 class Leg:
-    """One way of a link. Path and antennas are the same both ways, so only the radios differ."""
+    """The downlink or the uplink. They share a path and antennas, so only the radios differ."""
 
-    offset_db: float  # this way's level, less the mapped level
+    offset_db: float  # the level in this direction, minus the mapped level
     noise_dbm: float
     required_snr_db: float | None
     mapped: bool
@@ -36,7 +36,7 @@ def mapped_way(site: Site) -> Way:
 
 
 def leg(site: Site, way: Way | None = None) -> Leg:
-    """By default the way that is mapped. The other way needs the site's `return_power_dbm`."""
+    """One direction's budget, by default the mapped one. The other needs `return_power_dbm`."""
     if way is None or way == mapped_way(site):
         floor_dbm = noise_dbm(site)
         return Leg(0.0, floor_dbm, _required_snr_db(site, site.sensitivity_dbm, floor_dbm), True)
@@ -54,7 +54,7 @@ def leg(site: Site, way: Way | None = None) -> Leg:
 
 
 def modes(site: Site) -> list[Mode]:
-    """The preset's modes, moved to the site's own sensitivity and scaled to its bandwidth."""
+    """The preset's modes, shifted to the site's sensitivity and scaled to its bandwidth."""
     radio, snr_db = site.radio, leg(site).required_snr_db
     assert radio is not None
     assert snr_db is not None
@@ -67,7 +67,7 @@ def modes(site: Site) -> list[Mode]:
 
 
 def field_strength_offset_db(site: Site) -> float:
-    """What turns the mapped level into the site's field at the moving end, in dB(uV/m)."""
+    """What to add to the mapped level to get the field strength at the mobile, in dB(uV/m)."""
     isotropic_db = leg(site, "downlink").offset_db - site.rx_net_gain_db
     return isotropic_db + 20 * math.log10(site.frequency_mhz) + _FIELD_STRENGTH_DB
 

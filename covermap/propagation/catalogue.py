@@ -67,13 +67,13 @@ class ModelFacts:
 
     @property
     def confidence(self) -> str:
-        """Its default variant's, and then the exceptions."""
+        """The default variant's confidence, followed by the variants that differ."""
         usual = self.variants[0].confidence
         others = [f"{v.name} is {v.confidence}" for v in self.variants if v.confidence != usual]
         return "; ".join([usual, *others])
 
     def rows(self) -> dict[str, str]:
-        """Labels and their words, without those that have nothing to say."""
+        """The model's description as labelled rows of text, without the empty ones."""
         names = [variant.name for variant in self.variants]
         rows = {
             "Gives": _KINDS[self.kind] + ", from a terrain profile" * self.reads_terrain,

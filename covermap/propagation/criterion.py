@@ -1,4 +1,4 @@
-"""What "covered" means. Every meaning comes down to a level that each site must reach."""
+"""The coverage criterion. Level, RSRP, SNR and SINR each reduce to a required level per site."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -17,9 +17,9 @@ from covermap.propagation.options import DEFAULT_THRESHOLD_DBM, RATIOS, Criterio
 
 @dataclass(frozen=True)
 class Criterion:
-    """A quantity, and the threshold that it must clear by `fade_margin_db` on each way.
+    """A quantity, and the threshold that it must exceed by `fade_margin_db` in each direction.
 
-    The way None is the one that each site's `direction` names.
+    In `thresholds`, a direction of None means the one that each site's `direction` names.
     """
 
     quantity: Quantity
@@ -28,7 +28,7 @@ class Criterion:
 
     @staticmethod
     def of(threshold: "Criterion | float") -> "Criterion":
-        """A bare number is a level in dBm."""
+        """The criterion itself, or for a number, a threshold on the level in dBm."""
         if isinstance(threshold, Criterion):
             return threshold
         return Criterion("level", ((None, threshold),))
@@ -121,12 +121,12 @@ def choose_criterion(
         thresholds.append((way, value))
         notes += _return_notes(sites, criterion, way)
     chosen = Criterion(criterion, tuple(thresholds), options.fade_margin_db)
-    chosen.required_dbm(sites)  # refuses now whatever the site list lacks
+    chosen.required_dbm(sites)  # raises early if the site list lacks something that it needs
     return chosen, notes
 
 
 def default_threshold_dbm(sites: Sequence[Site], way: Way | None = None) -> tuple[float, Note]:
-    """What the least sensitive radio needs: a level that any of them can hear."""
+    """The level that the least sensitive radio needs, and a note that says how it was chosen."""
     limits_dbm: dict[float, str] = {}
     for site in sites:
         receiver = leg(site, way)

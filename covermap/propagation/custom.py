@@ -66,7 +66,7 @@ def register_model(
 
 
 class _Formula:
-    """The function, called as a model's formula is, and held to giving numbers."""
+    """Adapts a user's function to a formula's signature, and checks that its losses are finite."""
 
     def __init__(self, id: str, function: Callable[..., Any]) -> None:
         self.id, self.function, self.__doc__ = id, function, function.__doc__

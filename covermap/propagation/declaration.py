@@ -1,4 +1,4 @@
-"""What a propagation model says about itself, and the decorator that registers it."""
+"""A propagation model's metadata, and the decorator that registers it."""
 
 import inspect
 from collections.abc import Callable, Collection, Mapping
@@ -50,7 +50,7 @@ class Parameter:
 
     about: str
     sign: Sign = "positive"
-    choices: tuple[str, ...] = ()  # if there are any, it is one of these words and no number
+    choices: tuple[str, ...] = ()  # if not empty, the value is one of these strings
     per_sample: bool = False  # its last axis runs along the path
 
     def check(self, name: str, value: Any) -> Floats | str:
@@ -64,7 +64,7 @@ PROFILE = Parameter("ground heights at equal steps, both ends included", "any", 
 
 
 class PathModel(Protocol):
-    """The one contract between a propagation model and a map.
+    """The interface through which a map evaluates a propagation model on its paths.
 
     `link` has the paths' frequency, distances and heights. The result is the whole loss, or the
     added loss if the model is a correction. Warnings are tallied in `paths.caveats`.
@@ -95,16 +95,16 @@ class Model:
     variants: tuple[str, ...] = ("default",)  # the first is the default
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     valid: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # by field of Link
-    spread_db: float | None = None  # a working figure for the scatter of local means about it
+    spread_db: float | None = None  # a nominal standard deviation of local means about the model
     heights: Sign = "positive"  # a formula that takes no logarithm of a height can take zero
-    floored: bool = False  # a fit that falls below free space near the mast
-    floored_under_mast: bool = False  # it takes the ground distance for the ray's
+    floored: bool = False  # clamp to free space, which an empirical fit falls below near the mast
+    floored_under_mast: bool = False  # clamp on steep paths only: it uses the ground distance
     includes_ground: bool = False  # a fit to measurements, so smooth ground is already in it
     effective_height: bool = False  # its base height is above the average terrain
     # What it accounts for beyond spreading, so that a prior can tell if it counts one twice.
     mechanism: str = ""  # of a correction: "clutter", "diffraction", "gases", "building entry"
     includes: tuple[str, ...] = ()  # of a whole loss, besides what `mechanisms` infers
-    # How it meets the paths of a map. By default it is the formula, on their lengths and heights.
+    # How to evaluate it on a map's paths. By default, the formula on their lengths and heights.
     over_paths: PathModel = by_formula
     needs_shapes: bool = False  # it follows rays among walls or footprints, outdoors too
     includes_clutter: bool = False  # it uses the fan's heights of clutter
@@ -119,7 +119,7 @@ class Model:
 
     @cached_property
     def defaults(self) -> dict[str, Any]:
-        """Of the parameters that have one. None means that the formula works it out."""
+        """The parameters' default values. None means that the formula works it out."""
         signature = inspect.signature(self.formula).parameters
         given = {name: signature[name].default for name in self.parameters}
         return {
@@ -154,7 +154,7 @@ class Model:
         return self.confidence.get(variant, "confirmed")
 
     def notes(self, variant: str) -> list[Note]:
-        """What anyone who uses this variant must be told."""
+        """A warning if this variant is unconfirmed, and otherwise nothing."""
         if self.confidence_in(variant) != "unconfirmed":
             return []
         name = self.title if len(self.variants) == 1 else f"{self.title} ({variant})"
@@ -214,14 +214,14 @@ class ConfiguredModel:
 
     @property
     def reads_terrain(self) -> bool:
-        """Given the terrain's irregularity instead of a profile, a model works from that."""
+        """Whether it uses terrain profiles. Given `delta_h_m`, it uses that instead."""
         return self.model.reads_profile and "delta_h_m" not in self.arguments
 
     def over(self, paths: Paths, link: Link) -> PathLoss:
         return self.model.over_paths(self, paths, link)
 
     def formula_db(self, link: Link) -> Values:
-        """The formula. A whole loss is kept from falling below what is physically possible."""
+        """The formula's loss. A whole loss is clamped at 0, and at free space if `floored`."""
         loss_db = self.model.loss_db(link, self.variant, self.arguments)
         if self.model.kind != "loss":
             return loss_db

@@ -14,7 +14,7 @@ from covermap.environment.fan import Fan
 
 
 def find_edges(fan: Fan, tx_height_m: float, k_factor: float, *, sides: bool) -> Floats:
-    """A row a path: its main edge and, with `sides`, the worst before and after that."""
+    """A row for each path: its main edge and, with `sides`, the highest on each side of it."""
     return _find_edges(
         fan.ground_m,
         np.repeat(fan.first_sample[:-1], np.diff(fan.first_path)).astype(np.int64),
@@ -53,7 +53,7 @@ def _find_edges(
 def _worst(
     profile_m: Floats, start_m: float, end_m: float, step_m: float, radius_m: float
 ) -> tuple[float, int]:
-    """The largest edge under the line between two heights, and its sample."""
+    """The edge with the largest v relative to the line between two heights, and its sample."""
     steps = len(profile_m) - 1
     if steps < 2:
         return -math.inf, 0

@@ -27,12 +27,12 @@ class Feature:
 
     @classmethod
     def unscaled(cls, kind: FeatureKind, loss_db: Floats) -> Self:
-        """A feature that follows from the geometry alone, with no figure behind it."""
+        """A feature that follows from the geometry alone, so its `value` is 1."""
         return cls(kind, 1.0, "", loss_db)
 
 
 class AverageGround(NamedTuple):
-    """What a model that was fitted to measurements already allows for on each path."""
+    """The terrain effects that an empirical model already includes on each path."""
 
     diffraction_db: Values  # if the ground ran evenly from one end to the other
     rise_m: Floats  # of the average terrain above the site's ground

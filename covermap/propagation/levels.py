@@ -20,11 +20,11 @@ from covermap.propagation.features import (
 from covermap.propagation.link import Link, Values
 from covermap.propagation.registry import find_model
 
-# The span of the curves in ITU-R P.1546. Below it the site is shadowed, which is diffraction's job.
+# The span of the curves in ITU-R P.1546. Below it, diffraction accounts for the shadowing.
 EFFECTIVE_HEIGHT_RANGE_M = (10.0, 1200.0)
 # A prior that is given one of these parameters already allows for the terrain.
 _TERRAIN_PARAMETERS = {"delta_h_m", "diffraction_db"}
-# With no position there is no distance, so every place starts from one middling loss.
+# With no position there is no distance, so every place starts from one typical loss.
 UNLOCATED_LOSS_DB = 120.0
 
 
@@ -81,7 +81,7 @@ def link_budget(parts: Sequence[ConfiguredModel], paths: Paths) -> Budget:
 
 
 def _link(corrections: Sequence[ConfiguredModel], paths: Paths) -> Link:
-    """Indoors, both heights are above the lower of the two floors."""
+    """The paths as a `Link`. Indoors, both heights are above the lower of the two floors."""
     site = paths.site
     ends_m: tuple[Values, Values] = site.height_m, paths.rx_height_m
     # A correction with a height gain of its own is added to the loss to the street.

@@ -20,7 +20,7 @@ class Link:
     distance_m: Values
     tx_height_m: Values
     rx_height_m: Values
-    caveats: Caveats = field(default_factory=Caveats)  # where a formula tallies its doubts
+    caveats: Caveats = field(default_factory=Caveats)  # where a formula tallies its warnings
 
     @property
     def wavelength_m(self) -> Values:
@@ -46,6 +46,6 @@ class Link:
         return 20 * self.log_distance_km + 20 * np.log10(4000 * np.pi / self.wavelength_m)
 
     def floored_where_steep(self, loss_db: Values) -> Floats:
-        """At least free space on steep paths, where the ground distance understates the ray's."""
+        """Clamp to free space on steep paths, where ground distance understates slant range."""
         steep = self.distance_m < 10 * np.abs(self.tx_height_m - self.rx_height_m)
         return np.where(steep, np.maximum(loss_db, self.free_space_db), loss_db)

@@ -1,4 +1,4 @@
-"""What a signal competes with: the receiver's noise, and other sites on its channel."""
+"""Receiver noise, and co-channel interference from other sites."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ BROAD_BANDWIDTH_MHZ = 20.0
 
 
 def noise_dbm(site: Site) -> float:
-    """The noise floor of whoever listens on this site's channel."""
+    """The receiver's noise floor, in the direction that is mapped."""
     if site.noise_floor_dbm is not None:
         return site.noise_floor_dbm
     return thermal_noise_dbm(site, site.noise_figure_db, at_site=site.direction == "receive")
@@ -42,7 +42,7 @@ def milliwatts(level_dbm: Floats) -> Floats:
 def unwanted_dbm(
     sites: tuple[Site, ...], levels_dbm: Floats, distant_mw: Floats | float = 0.0
 ) -> Floats:
-    """The noise and interference that each site's signal meets. They add in milliwatts.
+    """Noise plus interference for each site's signal, summed in milliwatts.
 
     Like `levels_dbm`, the result has a row for each site and a column for each place.
     `distant_mw` is the interference from any sites other than these.
@@ -57,7 +57,7 @@ def unwanted_dbm(
 
 @lru_cache(maxsize=8)
 def channel_plan(sites: tuple[Site, ...]) -> tuple[Floats, Floats]:
-    """A column of each site's noise, and 1 where the row's site disturbs the column's."""
+    """A column of each site's noise, and a matrix that is 1 where row interferes with column."""
     disturbs = np.array([[interferes(a, b) for b in sites] for a in sites], float)
     return np.array([[noise_dbm(site)] for site in sites]), disturbs
 

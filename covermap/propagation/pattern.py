@@ -21,16 +21,16 @@ class Cut:
 
     @classmethod
     def through(cls, angles_deg: ArrayLike, gains_db: ArrayLike) -> Self:
-        """From points in any order. Of two in one direction, as 0° and 360°, the first counts."""
+        """A cut from points in any order. Of duplicates, such as 0° and 360°, the first wins."""
         angles, first = np.unique(np.asarray(angles_deg, float) % 360, return_index=True)
         return cls(tuple(angles.tolist()), tuple(np.asarray(gains_db, float)[first].tolist()))
 
     def at(self, angle_deg: ArrayLike) -> Floats:
-        """For angles within a turn of 0° to 360°."""
+        """The gain at angles from -360° to 720°."""
         return np.interp(np.asarray(angle_deg, float), *self._unrolled)
 
     def peak_deg(self, within_deg: float = 180) -> float:
-        """The strongest direction no further than that from 0°. Of equals, the nearest."""
+        """The angle of greatest gain within `within_deg` of 0°. Ties go to the nearest."""
         signed = np.append((np.array(self.angles_deg) + 180) % 360 - 180, 0.0)
         near = signed[np.abs(signed) <= within_deg]
         return float(near[np.lexsort((np.abs(near), -self.at(near)))[0]])
@@ -44,8 +44,10 @@ class Cut:
 
 @dataclass(frozen=True, kw_only=True)
 class Pattern:
-    """`horizontal` runs clockwise from the antenna's face. `vertical` runs down from the horizon
-    in front, so 90° is the nadir and 180° the horizon behind.
+    """An antenna pattern, as two cuts.
+
+    `horizontal` runs clockwise from boresight. `vertical` runs down from the horizon in front, so
+    90° is the nadir and 180° the horizon behind.
     """
 
     horizontal: Cut = Cut()
@@ -59,14 +61,14 @@ class Pattern:
     notes: tuple[Note, ...] = ()
 
     def gain_db(self, azimuth_deg: Floats, depression_deg: Floats) -> Floats:
-        """Relative to the peak, in the antenna's own axes."""
+        """The gain relative to the peak, at angles in the antenna's own axes."""
         through_deg, cone_deg = self._crossing_deg
         level_db = self.horizontal.at(azimuth_deg)
         gain_db = level_db + (self.vertical.at(depression_deg) - self.vertical.at(cone_deg))
         if self.has_back:
             back_db = self.vertical.at(180 - depression_deg)
             behind_db = level_db + (back_db - self.vertical.at(180 - cone_deg))
-            # Measured from a null straight behind, the back cut would lift all that lies near it.
+            # Cap it: normalising the back cut to a null at 180° would inflate the gains near it.
             behind_db = np.minimum(behind_db, np.maximum(level_db, back_db))
             share = np.maximum(-np.cos(np.radians(azimuth_deg - through_deg)), 0)
             gain_db += share * (behind_db - gain_db)
@@ -79,9 +81,10 @@ class Pattern:
 
     @cached_property
     def _crossing_deg(self) -> tuple[float, float]:
-        """Where the cuts meet. Makers cut through the face or through the beam, and do not say.
+        """The azimuth and depression at which the two cuts intersect.
 
-        The cuts agree where they meet, and together they cannot exceed the peak.
+        Manufacturers cut through boresight or through the main beam, and do not say which. So take
+        the choice where the cuts agree best, and do not together exceed the peak.
         """
         azimuth_deg, depression_deg = self.beam_deg
         peaks_db = self.horizontal.at(azimuth_deg) + self.vertical.at(depression_deg)
@@ -102,7 +105,7 @@ class Pattern:
 def tilted(
     azimuth_deg: Floats, depression_deg: Floats, tilt_deg: float, towards_deg: float = 0.0
 ) -> tuple[Floats, Floats]:
-    """Directions as an antenna sees them once it leans forward by `tilt_deg`.
+    """Directions in the axes of an antenna with a mechanical downtilt of `tilt_deg`.
 
     This is a rotation, so the back rises as the front dips, and the sides stay level.
     """

@@ -15,7 +15,7 @@ _started: set[str] = set()  # marked first, since a plugin may itself look a mod
 
 
 def load_plugins() -> None:
-    """Once each: installed packages' entry points, and the files that the environment names."""
+    """Load, once each, the installed entry points and the files in `COVERMAP_MODELS`."""
     with _lock:
         if ENTRY_POINTS not in _started:
             _started.add(ENTRY_POINTS)
@@ -32,7 +32,7 @@ def _load_installed() -> None:
     for entry in entry_points(group=ENTRY_POINTS):
         try:
             entry.load()
-        except Exception as error:  # one broken package must not take the catalogue with it
+        except Exception as error:  # one broken package must not disable the other models
             text = f"The models in {entry.value} could not be loaded: {error!r}"
             warnings.warn(text, RuntimeWarning, stacklevel=2)
 

@@ -1,4 +1,4 @@
-"""What the ground along each path means for radio, measured in one pass over its profile."""
+"""Bullington's edge and the mean terrain height of each path, from one pass over its profile."""
 
 import math
 from typing import NamedTuple
@@ -31,7 +31,7 @@ class ProfileMetrics(NamedTuple):
 
 
 def measure_profiles(paths: Paths, k_factor: float) -> ProfileMetrics:
-    """Give each place its own profile, and tally the doubtful ones in `paths.caveats`."""
+    """Measure each path's own profile. Missing or suspect terrain is tallied in `paths.caveats`."""
     terrain, site, shape = paths.scene.terrain, paths.site, paths.distance_m.shape
     assert terrain is not None
     distance_m = paths.distance_m.ravel()

@@ -51,7 +51,7 @@ def _sweep(
         line = (rays.x_m, rays.y_m, rays.east_m[i], rays.north_m[i])
         length_m = math.hypot(line[2], line[3])
         if not math.isfinite(length_m):
-            continue  # it is nowhere, and NaN must never become an index
+            continue  # its position is not finite, and NaN must never become an index
         passed = cells[: walk(cover, line, cells, breaks)]
         count = _find_roofs(footprints, passed, line, met_by, i, walls, roofs)
         if not count:
@@ -75,7 +75,7 @@ def _find_roofs(
     walls: Floats,
     roofs: Floats,
 ) -> int:
-    """List each wall's share of the way along the line, and its height; and count them."""
+    """Fill `roofs` with each crossed wall's fractional distance and height; return the count."""
     edges_m, first_edge, discs_m, _, listed, first_listed = footprints
     count = 0
     for cell in cells:
@@ -103,7 +103,10 @@ def _stand(
     ground_m: Floats,
     earth_radius_m: float,
 ) -> Floats:
-    """The antennas and the walls in order, on the ground of a round earth. A party wall is one."""
+    """The profile of antennas and wall tops, in order, with the terrain and earth bulge added.
+
+    A wall that two buildings share is one edge.
+    """
     profile_m = np.empty((len(roofs) + 2, 2))
     profile_m[0, 0], profile_m[0, 1] = 0.0, ground_m[0] + antennas_m[0]
     last = 0

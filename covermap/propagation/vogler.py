@@ -5,8 +5,8 @@ Vogler (Radio Science 17, 1982) gives the field over N edges, relative to free s
 
     C π^(-N/2) ∫ exp(-Σ u_m² - 2 Σ beta_m u_m + 2 Σ alpha_m u_m u_m+1) du, each u from 0 to ∞.
 
-Each variable meets only its neighbours, so quadrature takes them one at a time. That needs no more
-than N small matrices, where his series converges slowly for edges that stand close together.
+Each variable is coupled only to its neighbours, so quadrature takes them one at a time. That needs
+only N small matrices, where his series converges slowly for edges that stand close together.
 """
 
 import cmath
@@ -44,7 +44,7 @@ _RULES = _gauss_rules()
 def edges_loss_db(profile_m: Floats, wavelength_m: float, most: int = VOGLER_EDGES) -> float:
     """The loss beyond free space, never below 0.
 
-    Edges are taken as Deygout does, the worst first, each against the string stretched over those
+    Edges are taken in Deygout's order, the highest v first, each against the taut string over those
     already taken. The first `most` go into Vogler's integral and the rest add their own losses.
     """
     count = len(profile_m)
@@ -156,7 +156,7 @@ def _find_bends(profile_m: Floats, present: int, points: Ints, bends: Floats) ->
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _shadowed_field(profile_m: Floats, points: Ints, bends: Floats, wavelength_m: float) -> complex:
-    """With each screen standing or hanging, whichever makes the ray bend into its shadow."""
+    """The field with each screen upright or inverted, whichever puts the ray in its shadow."""
     count, wavenumber = len(bends), 2 * math.pi / wavelength_m
     spans_m, damping, alpha = np.empty(count + 1), np.empty(count), np.zeros(count)
     for m in range(count + 1):
@@ -180,7 +180,7 @@ def _shadowed_field(profile_m: Floats, points: Ints, bends: Floats, wavelength_m
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _integral(alpha: Floats, damping: Floats) -> complex:
-    """Vogler's, with β = (1 + i) `damping`. Squares are completed, so that nothing overflows."""
+    """Vogler's integral, with β = (1 + i) `damping`. Squares are completed to avoid overflow."""
     count = len(damping)
     forward, backward = np.ones(count), np.ones(count)  # pivots of the quadratic form
     for m in range(1, count):

@@ -1,4 +1,4 @@
-"""What every reader fills in, and the checks that turn it into a plan."""
+"""`Draft`, which each format's reader fills in, and the checks that make it a `FloorPlan`."""
 
 from collections import Counter
 from dataclasses import dataclass, field

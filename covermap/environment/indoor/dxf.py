@@ -50,14 +50,14 @@ def read_dxf(
 
 
 def _wall_layers(names: list[str]) -> dict[str, str]:
-    """Those named for walls or a material, or else all of them."""
+    """Each wall layer's material: the layers named for walls or a material, or else all."""
     likely = [name for name in names if not _NOT_WALLS.search(name)]
     known = {name: material for name in likely if (material := recognise(name))}
     return known or {name: name for name in likely or names}
 
 
 def _filled(shape: shapely.Geometry) -> shapely.Geometry:
-    """A closed polyline is an outline, and may be that of one solid wall."""
+    """A closed polyline as a polygon, since it may be the outline of one solid wall."""
     closed = shape.geom_type == "LineString" and shape.is_closed and len(shape.coords) > 3
     return shapely.Polygon(shape.coords) if closed else shape
 

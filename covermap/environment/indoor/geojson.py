@@ -25,7 +25,7 @@ Fetch = Callable[[str], bytes]
 
 @contextmanager
 def reading(where: str) -> Iterator[None]:
-    """Say where a fault lies, including JSON that is not of the shape that its place calls for."""
+    """Prefix errors with `where`, and turn those from malformed JSON into `InputError`."""
     try:
         yield
     except InputError as error:

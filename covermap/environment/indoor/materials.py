@@ -74,9 +74,9 @@ def material_loss_db(name: str, frequency_mhz: float, thickness_m: float | None 
 
 
 def _slab_loss_db(slab: Slab, ghz: float, thickness_m: float) -> float:
-    """P.2040's single slab, averaged over the phase of its inner echoes.
+    """Transmission loss of ITU-R P.2040's single slab, averaged over internal reflections' phase.
 
-    No drawing gives a thickness to the fraction of a wavelength that the ripple depends on.
+    Their interference depends on the thickness to a fraction of a wavelength, which no plan gives.
     """
     conductivity_s_m = slab.conductivity_s_m * ghz**slab.exponent
     index = complex(slab.permittivity, -17.98 * conductivity_s_m / ghz) ** 0.5

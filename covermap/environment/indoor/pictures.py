@@ -34,7 +34,7 @@ def place_picture(content: bytes, placing: dict[str, Any], unit_m: float = 1.0) 
 
 
 def _decode(content: bytes) -> tuple[bytes, str, tuple[int, int]]:
-    """As PNG or JPEG, which every browser shows."""
+    """The image as PNG or JPEG, which every browser shows, with its media type and size."""
     too_large = LimitError(f"a picture may have {MAX_PIXELS:,} pixels at most. Scale it down.")
     try:
         with Image.open(io.BytesIO(content), formats=_FORMATS) as image:

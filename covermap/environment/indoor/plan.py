@@ -40,7 +40,7 @@ class Picture:
 
 @dataclass(frozen=True, eq=False)
 class Walls:
-    """Straight pieces, one a row. `ends_m` is x0, y0, x1, y1; an unknown thickness is NaN."""
+    """Straight wall segments, one a row. `ends_m` is x0, y0, x1, y1; unknown thickness is NaN."""
 
     ends_m: Floats
     floor: Ints
@@ -57,7 +57,7 @@ class Walls:
 
 @dataclass(frozen=True, eq=False)
 class Crossings:
-    """Path i of the flattened paths crosses entries `first[i]:first[i + 1]`, nearest first."""
+    """The walls that paths cross. Flattened path i has `first[i]:first[i + 1]`, nearest first."""
 
     first: Ints
     wall: Ints
@@ -72,7 +72,7 @@ class Crossings:
         return np.repeat(np.arange(len(self.first) - 1), np.diff(self.first))
 
     def sum(self, values: Floats) -> Floats:
-        """Add one value for each crossing up to one for each path."""
+        """Sum `values`, one for each crossing, over each path."""
         return np.bincount(self.path, values, len(self.first) - 1).astype(float).reshape(self.shape)
 
     def by_material(self, values: Floats) -> dict[str, Floats]:
@@ -88,7 +88,7 @@ class FloorPlan:
     materials: tuple[str, ...]
     floors: tuple[int, ...]
     storey_m: float = INDOOR_STOREY_M
-    storeys_m: Mapping[int, float] = field(default_factory=dict)  # those that differ
+    storeys_m: Mapping[int, float] = field(default_factory=dict)  # by floor, if not `storey_m`
     pictures: Mapping[int, Picture] = field(default_factory=dict)
     georeference: Georeference | None = None
     stated_db: Mapping[str, Mapping[float, float]] = field(default_factory=dict)  # by MHz
@@ -96,13 +96,13 @@ class FloorPlan:
     notes: tuple[Note, ...] = ()
 
     def elevation_m(self, floor: int) -> float:
-        """Above floor 0."""
+        """The height of a floor above floor 0."""
         between = range(min(floor, 0), max(floor, 0))
         extra_m = sum(m - self.storey_m for each, m in self.storeys_m.items() if each in between)
         return floor * self.storey_m + (extra_m if floor > 0 else -extra_m)
 
     def bounds_m(self, floor: int | None = None) -> Bounds:
-        """Round a floor's walls and picture, or the whole building's if it has neither."""
+        """The bounding box of a floor's walls and picture, or else of the whole building."""
         walls = self.walls if floor is None else self.walls.on_floor(floor)
         boxes = [each.bounds_m for on, each in self.pictures.items() if floor in (on, None)]
         corners = np.concatenate([walls.ends_m.reshape(-1, 2), np.reshape(boxes, (-1, 2))])
@@ -117,7 +117,7 @@ class FloorPlan:
         return np.array([self._loss_db(*build, frequency_mhz) for build in builds])[which]
 
     def material_loss_db(self, frequency_mhz: float) -> dict[str, float]:
-        """The loss of each material's median wall."""
+        """The median loss of the walls of each material."""
         loss_db = self.wall_loss_db(frequency_mhz)
         return {
             name: float(np.median(loss_db[self.walls.material == index]))

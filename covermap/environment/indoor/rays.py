@@ -1,7 +1,7 @@
 """Which walls each path crosses.
 
-All the paths leave one site, so the index is polar: each storey's walls are filed under the narrow
-sectors of bearing that they span, nearest first. A ray tests little more than the walls it meets.
+All the paths leave one site, so the index is polar: each storey's walls are listed by the narrow
+sectors of bearing that they span, nearest first. A ray is tested against few walls that it misses.
 """
 
 import numpy as np
@@ -45,20 +45,21 @@ def cross_walls(plan: FloorPlan, paths: PathEnds) -> Crossings:
 
 
 def mounted_on(walls: Walls, site: Site) -> Flags:
+    """Which walls the site is mounted on. Its paths are not counted as crossing them."""
     ends_m = walls.ends_m - np.tile([site.x_m, site.y_m], 2)
     face_m = _distance_m(ends_m) - np.nan_to_num(walls.thickness_m) / 2
     return _mounting(ends_m, face_m, walls.floor == site.floor)
 
 
 def _distance_m(ends_m: Floats) -> Floats:
-    """From the origin to each wall."""
+    """The shortest distance from the origin to each wall."""
     start, run = ends_m[:, :2], ends_m[:, 2:] - ends_m[:, :2]
     share = np.clip(-(start * run).sum(1) / (run**2).sum(1), 0, 1)
     return np.hypot(*(start + share[:, None] * run).T)
 
 
 def _mounting(ends_m: Floats, near_m: Floats, same_floor: Flags) -> Flags:
-    """The walls that the site hangs on, with their far faces and their continuations."""
+    """The walls that the site is mounted on, with their far faces and collinear segments."""
     spared = same_floor & (near_m <= MOUNT_M + TOUCH_M)
     for wall in np.flatnonzero(spared):
         start, run = ends_m[wall, :2], ends_m[wall, 2:] - ends_m[wall, :2]
@@ -116,7 +117,7 @@ def _trace(
     filed: Ints,
     sectors: int,
 ) -> tuple[Ints, Ints, Floats, Floats]:
-    """Everything is measured from the site's antenna."""
+    """Each ray's crossings: `first`, wall, distance and cosine. The origin is the antenna."""
     first, room = np.zeros(len(rays_m) + 1, np.int64), 0
     slots = np.zeros(len(rays_m), np.int64)
     for ray in range(len(rays_m)):
@@ -170,7 +171,7 @@ def _trace(
 def count_once(
     walls: Ints, along_m: Floats, cos: Floats, begin: int, end: int, ends_m: Floats, material: Ints
 ) -> int:
-    """Reduce the lines that draw one wall to one crossing, and return the ray's new end."""
+    """Merge the crossings of lines that draw the same wall. Returns the new `end`."""
     kept = min(begin + 1, end)
     for at in range(kept, end):
         last = kept - 1

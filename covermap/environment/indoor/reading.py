@@ -1,4 +1,4 @@
-"""Any floor plan's file to a `FloorPlan`. The format is told from the content."""
+"""Reads a floor plan's file into a `FloorPlan`. The format is detected from the content."""
 
 import json
 import os
@@ -68,7 +68,7 @@ def _parse_json(content: bytes) -> object:
 
 
 def _unzip(content: bytes, name: str) -> dict[str, bytes]:
-    """By file name in lower case, without folders."""
+    """A zip's members, keyed by file name in lower case, without folders."""
     from covermap.files.zipped import unzip
 
     members: dict[str, bytes] = {}

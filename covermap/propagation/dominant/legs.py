@@ -1,4 +1,4 @@
-"""What the straight legs of a route cost, and the turns between them."""
+"""The losses of a route's straight legs, and of the turns between them."""
 
 import math
 from typing import Any, NamedTuple
@@ -10,27 +10,28 @@ from covermap.core.compiled import njit
 from covermap.environment.indoor.rays import count_once
 from covermap.environment.segments import SegmentIndex, cross_segments
 
-# For what allocates nothing. Counting references to a maze's arrays costs as much as a leg does.
+# numba options for functions that allocate nothing. They turn off reference counting, which on the
+# graph's arrays costs as much as evaluating a leg.
 LEAN: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
 
 
 class Maze(NamedTuple):
-    """The scene as one site finds it."""
+    """The walls, the nodes (corners and one site) and the losses that the route search uses."""
 
     grid: SegmentIndex
     kind: Ints  # of each segment
     kinds: int
     wall_db: Floats  # of each segment
-    site_wall_db: Floats  # the same for a leg from the site, which is spared what it is mounted on
-    drawn: bool  # a plan may draw one wall with several lines
+    site_wall_db: Floats  # the same for a leg from the site, with 0 for the walls it is mounted on
+    drawn: bool  # if so, one wall may be drawn with several lines
     most_lines: int  # that a leg to or from a corner may cross
     nodes_m: Floats  # x, y and the unit vector into the corner; the site is the last
-    slope_db: float  # a decade
+    slope_db: float  # per decade of distance
     turn_db_rad: float
 
 
 class Met(NamedTuple):
-    """Room for the segments on one leg."""
+    """Scratch arrays for the segments that one leg crosses."""
 
     segment: Ints
     at_m: Floats
@@ -97,5 +98,5 @@ def is_taut(
 
 @njit(cache=True, nogil=True)
 def spreading_db(slope_db: float, length_m: float, drop_m: float) -> float:
-    """Beyond the first metre, along the route unfolded."""
+    """The spreading loss beyond the first metre, over the route's unfolded length."""
     return slope_db / 2 * math.log10(max(length_m, 1.0) ** 2 + drop_m**2)

@@ -33,7 +33,9 @@ _SPARE_LINES = 3  # looked at past a leg's limit, since not every line hides a w
 def go_straight(
     maze: Maze, places_m: Floats, roofs_m: Floats, site_m: float, wavelength_m: float
 ) -> Floats:
-    """Through the walls or, if that loses less, over the roofs by Bullington's equivalent edge.
+    """Each place's direct route: through the walls, or over the roofs if that loses less.
+
+    The loss over the roofs is that of Bullington's equivalent knife edge.
 
     A place is x, y, its height, and how far it is below the site. Indoors there are no roofs.
     """
@@ -144,7 +146,7 @@ def _candidates(
 
 @njit(**LEAN)
 def _is_hidden(maze: Maze, node: int, x_m: float, y_m: float, radius_m: float, met: Met) -> bool:
-    """Whether more lines than a leg may cross each shade the whole of a disc."""
+    """Whether a disc is wholly hidden from a node by more lines than a leg may cross."""
     from_x_m, from_y_m, ends_m = maze.nodes_m[node, 0], maze.nodes_m[node, 1], maze.grid.ends_m
     east_m, north_m, shading = x_m - from_x_m, y_m - from_y_m, 0
     for i in range(cross_segments(maze.grid, from_x_m, from_y_m, x_m, y_m, met.segment, met.at_m)):

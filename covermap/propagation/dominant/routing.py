@@ -1,4 +1,4 @@
-"""From `Paths` to the route of each, with one search for each site and floor."""
+"""Finds the dominant route of each of the `Paths`, with one search for each site and floor."""
 
 import math
 from dataclasses import dataclass
@@ -24,13 +24,13 @@ _PLACES_A_BLOCK = 64
 
 @dataclass(frozen=True)
 class Costs:
-    slope_db: float  # a decade
+    slope_db: float  # per decade of distance
     turn_db: float  # for a right angle
     wall_db: float | None  # None for each material's own
 
 
 def route(paths: Paths, costs: Costs) -> Floats:
-    """A row for each path, with the columns that `places` names."""
+    """A row for each path: its route's length, turn angle, roof loss and wall loss by kind."""
     scene, site, shape = paths.scene, paths.site, paths.x_m.shape
     drop_m = site.height_m - paths.rx_height_m - paths.rise_m
     columns = np.broadcast_arrays(paths.x_m, paths.y_m, paths.rx_height_m, drop_m)
@@ -78,7 +78,10 @@ def _walls(
 def _search(
     segments: Segments, x_m: float, y_m: float, walls: bytes, spared: bytes, costs: Costs
 ) -> tuple[Maze, Routes, float]:
-    """With how far from the site every corner was used. Arrays come as bytes, to be keys."""
+    """The graph, the best routes to its corners, and the distance to the nearest unused corner.
+
+    The arrays are passed as bytes so that they can be cache keys.
+    """
     corners, wall_db = segments.corners, np.frombuffer(walls).copy()
     away_m = np.hypot(*(corners.at_m - (x_m, y_m)).T)
     order = np.argsort(away_m, kind="stable")
@@ -102,7 +105,7 @@ def _search(
 
 
 def _blocks(places_m: Floats, obstructed: Flags) -> list[Ints]:
-    """The obstructed places, in squares. No route beats a clear straight line."""
+    """The obstructed places' indices, grouped in squares. Clear paths need no search."""
     which = np.flatnonzero(obstructed)
     if not len(which):
         return []

@@ -1,7 +1,7 @@
 """The best routes from a site to every corner, by Dijkstra's search with several labels a node.
 
 Spreading is a logarithm of the whole length, and a turn depends on the way in, so the best route
-to a corner need not start the best route past it. A corner keeps each route that could.
+to a corner need not start the best route past it. Each corner keeps its non-dominated routes.
 """
 
 import heapq
@@ -95,7 +95,7 @@ def _is_beaten(
     north_m: float,
     excess_db: float,
 ) -> bool:
-    """Whether the node is full, or has a route that does as well wherever they go next."""
+    """Whether the node is full, or has a route that is at least as good for any next leg."""
     if routes.kept[node] == ROUTES_PER_CORNER:
         return True
     for rival in range(ROUTES_PER_CORNER * node, ROUTES_PER_CORNER * node + routes.kept[node]):

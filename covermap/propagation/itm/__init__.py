@@ -4,7 +4,7 @@ The equations are those of G. Hufford, "The ITS Irregular Terrain Model, version
 Algorithm", with the constants of NTIA's reference implementation (github.com/NTIA/itm). The modules
 follow the paper:
 
-    settings, doubts                       what goes in, what is refused and what is warned of
+    settings, caveats                      the inputs, their limits, and the warnings
     geometry                               a path's horizons and effective heights, from statistics
     profile, horizons, irregularity        the same from terrain
     diffraction, line_of_sight, scatter    the reference attenuation in its three ranges

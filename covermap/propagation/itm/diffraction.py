@@ -1,4 +1,4 @@
-"""The diffraction range: a blend of two knife edges and a rounded earth, made a straight line."""
+"""The diffraction range: a linear fit to a blend of double knife-edge and rounded-earth loss."""
 
 from dataclasses import dataclass
 
@@ -28,10 +28,10 @@ def natural_length_m(path: ItmGeometry, settings: ItmSettings) -> Floats:
 
 
 def diffraction_line(path: ItmGeometry, settings: ItmSettings) -> tuple[AttenuationLine, Flags]:
-    """The line through two points well beyond the horizons, and where it is of knife edges alone.
+    """The line through two points well beyond the horizons, and where it uses knife edges alone.
 
-    The rounded earth has no value over sharp horizons on a good conductor, where the fit to
-    Vogler's curves makes a distance negative. A sharp horizon is a knife edge, so those stand in.
+    The rounded-earth loss is undefined over sharp horizons on a good conductor, where the fit to
+    Vogler's curves makes a distance negative. The knife-edge loss is used there instead.
     """
     length_m = natural_length_m(path, settings)
     near_m = np.maximum(path.smooth_reach_m, path.reach_m + 5 * length_m)

@@ -1,4 +1,4 @@
-"""The warnings of NTIA's reference, in words."""
+"""The warnings of NTIA's reference implementation, as sentences for the user."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple

@@ -1,4 +1,4 @@
-"""All that the model knows of a path, and its estimate from the terrain's irregularity alone."""
+"""ITM's path parameters, and their area-mode estimate from the terrain irregularity alone."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +14,7 @@ EARTH_CURVATURE = 157e-9  # per metre
 
 @dataclass(frozen=True, eq=False)
 class ItmGeometry(PerPath):
-    """The fields of the terminals have two rows: the transmitter's, then the receiver's."""
+    """Each path's parameters. Terminal fields have a row for the transmitter, then the receiver."""
 
     distance_m: Floats
     surface_refractivity_n: Floats
@@ -41,7 +41,7 @@ class ItmGeometry(PerPath):
 
     @cached_property
     def bend(self) -> Floats:
-        """The horizon angles together, no lower than a smooth earth would make them."""
+        """The sum of the two horizon angles, no lower than over a smooth earth."""
         both = self.horizon_angle[0] + self.horizon_angle[1]
         return np.maximum(both, -self.reach_m / self.earth_radius_m)
 
@@ -50,7 +50,7 @@ class ItmGeometry(PerPath):
         return self.bend + distance_m / self.earth_radius_m
 
     def irregularity_m(self, distance_m: Floats) -> Floats:
-        """The interdecile range of heights that a stretch of this length shows."""
+        """Δh(d): the interdecile range of terrain heights over a stretch of this length."""
         return self.delta_h_m * (1 - 0.8 * np.exp(distance_m * (-1 / 50e3)))
 
     def roughness_m(self, distance_m: Floats) -> Floats:

@@ -1,7 +1,7 @@
 """Each terminal's horizon, from convex hulls that grow along a radial.
 
-Refractivity follows a path's mean height, so the earth's curvature differs from one path of a
-radial to the next. Both hulls hold the horizon whatever the curvature.
+Refractivity depends on mean path height, so the earth's curvature differs from one path of a
+radial to the next. Both hulls contain the horizon point whatever the curvature.
 """
 
 from covermap.core.arrays import Floats, Ints

@@ -29,8 +29,8 @@ def measure_irregularity_m(
 ) -> float:
     """Δh between two fractional sample numbers, short of the last sample.
 
-    `points_m`, `next_m` and `keys` are room to work in. `deciles` carries the last path's two as a
-    first guess, which changes the time taken and never the answer.
+    `points_m`, `next_m` and `keys` are scratch arrays. `deciles` holds the previous path's two
+    deciles as a first guess, which affects the speed but never the result.
     """
     if end - start < 2:
         return 0.0

@@ -36,7 +36,7 @@ def line_of_sight_db(
 
 
 def _anchors_m(path: ItmGeometry, settings: ItmSettings, diffraction: AttenuationLine) -> Floats:
-    """The two distances at which the curve is pinned to optics."""
+    """The two distances at which the curve is fitted to the two-ray loss."""
     tx_m, rx_m = path.effective_height_m
     last_lobe_m = 0.04 * settings.frequency_mhz * tx_m * rx_m
     near_m = np.minimum(last_lobe_m, 0.5 * path.reach_m)
@@ -64,7 +64,7 @@ def _two_ray_db(path: ItmGeometry, settings: ItmSettings, distance_m: Floats) ->
     power = real**2 + imaginary**2
     boost = np.where(power < np.maximum(sine, 0.25), np.sqrt(sine / power), 1)
 
-    # Past a quarter turn the lag only approaches a half, so that the curve has no nulls.
+    # Above π/2 the phase lag is compressed towards π, so that the curve has no nulls.
     lag = 2 * settings.wave_number * tx_m * rx_m / distance_m
     lag = np.where(lag > np.pi / 2, np.pi - (np.pi / 2) ** 2 / lag, lag)
     cosine = np.cos(lag)

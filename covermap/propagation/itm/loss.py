@@ -18,7 +18,7 @@ _BLOCK = 4096  # paths at a time, so that the arrays stay in the processor's cac
 def transmission_loss_db(
     paths: ItmGeometry, settings: ItmSettings, caveats: Caveats
 ) -> tuple[Floats, Flags]:
-    """Each path's loss, and whether knife edges stood in for a rounded earth that has no value."""
+    """Each path's loss, and whether knife-edge loss replaced an undefined rounded-earth loss."""
     tally_doubts(paths, settings, caveats)
     loss_db = 32.45 + 20 * np.log10(settings.frequency_mhz * paths.distance_m / 1000)
     edges_only = np.empty(len(loss_db), bool)

@@ -36,8 +36,8 @@ def measure_geometry(fan: Fan, tx_height_m: Values, refractivity_n: Values) -> I
     surface_n, radius_m, delta_h_m = found[:3]
     effective_m, horizon_m, angle = found[3:].reshape(3, 2, -1)
 
-    # Terminals that see each other have no horizons on the path, so they get typical ones, and
-    # are raised until those meet.
+    # A line-of-sight path has no horizons on its profile, so it gets typical ones. The effective
+    # heights are then raised until the two horizon distances span the path.
     clear = np.flatnonzero(horizon_m[0] == distance_m)
     terrain = delta_h_m[clear], radius_m[clear]
     typical_m, _ = typical_horizons(effective_m[:, clear], *terrain)
@@ -97,12 +97,12 @@ def _measure_radial(
         distance_m, rx_m = steps * step_m, ground_m[steps] + rx_height_m
         while hulled < steps - 1:
             hulled += 1
-            # What is hidden over a flat earth is hidden over any.
+            # A sample that is hidden over a flat earth is hidden at any curvature.
             if tx_size == 0 or gradient[hulled] > gradient[tx_hull[tx_size - 1]]:
                 tx_size = extend_hull(tx_hull, tx_size, gradient, hulled)
             rx_size = extend_hull(rx_hull, rx_size, bent_m, hulled)
 
-        # Refractivity thins with the mean height of the middle eight tenths of the path.
+        # Refractivity falls with the mean height of the middle 80% of the path.
         trim = int(0.1 * steps)
         mean_m = (sums_m[steps - trim + 1] - sums_m[trim]) / (steps - 2 * trim + 1)
         surface_n = refractivity_n * math.exp(-mean_m / 9460)
@@ -143,7 +143,7 @@ def _measure_radial(
 def _tabulate(
     ground_m: Floats, step_m: float, tx_m: float
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
-    """What the paths of a radial share. The two running sums stop short of their sample."""
+    """Per-sample arrays that a radial's paths share. The running sums exclude their own sample."""
     count = len(ground_m)
     range_m, gradient, bent_m = np.zeros(count), np.zeros(count), np.zeros(count)
     summit_m, sums_m, moments_m = ground_m.copy(), np.zeros(count + 1), np.zeros(count + 1)

@@ -40,7 +40,7 @@ def scatter_db(path: ItmGeometry, settings: ItmSettings, diffraction: Attenuatio
 
 
 def _attenuation_db(path: ItmGeometry, settings: ItmSettings, distance_m: Floats) -> Floats:
-    """Scatter's attenuation but for the frequency gain (4.63)."""
+    """The scatter attenuation without the frequency gain (4.63)."""
     angle = path.angular_distance(distance_m)
     arc_m = angle * distance_m
     a, b, c = _ATTENUATION[:, np.searchsorted([10e3, 70e3], arc_m)]
@@ -52,7 +52,7 @@ def _attenuation_db(path: ItmGeometry, settings: ItmSettings, distance_m: Floats
 def _frequency_gain_db(
     path: ItmGeometry, settings: ItmSettings, distance_m: Floats
 ) -> tuple[Floats, Flags]:
-    """H₀, the loss from antennas few wavelengths high, and where one is high enough to have it."""
+    """The frequency gain H₀, a loss for antennas few wavelengths high, and where it is defined."""
     angle = path.horizon_angle.sum(axis=0) + distance_m / path.earth_radius_m
     r = 2 * settings.wave_number * angle * path.effective_height_m
 

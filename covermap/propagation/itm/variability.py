@@ -21,7 +21,7 @@ _MEDIAN = np.array([
     [-0.39, 2.86, 141.7, 315.9, 167.4],
     [3.15, 857.9, 2222.0, 164.8, 116.3],
 ])  # fmt: skip
-# The two spreads in time go on with the three constants of a factor for frequency.
+# The two tables of time variability add three constants for the frequency factor.
 _FADING = np.array([
     [2.13, 159.5, 762.2, 123.6, 94.5, 1, 0, 0],
     [2.66, 7.67, 100.4, 172.5, 136.4, 1, 0, 0],
@@ -66,7 +66,7 @@ def quantile_db(reference_db: Floats, path: ItmGeometry, settings: ItmSettings) 
     effective_km = _effective_distance_km(path, settings)
     median_db = reference_db - _curve_db(_of_climate(_MEDIAN, settings), effective_km)
     loss_db = median_db - _deviation_db(path, settings, effective_km)
-    # A gain over free space is hard to come by, so it is compressed.
+    # ITM compresses negative attenuation, since a gain over free space is unlikely.
     gain_db = np.minimum(loss_db, 0)
     return loss_db * (29 - gain_db) / (29 - 10 * gain_db)
 

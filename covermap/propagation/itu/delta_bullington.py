@@ -28,7 +28,7 @@ def loss_db(geometry: ItuGeometry, polarization: str, radius_km: Values | None =
 
 
 def _sphere_db(geometry: ItuGeometry, polarization: str, radius_km: Values) -> Floats:
-    """Within the horizon, the loss of a sphere that the ray would graze, scaled by clearance."""
+    """The spherical-earth loss. Within the horizon, that at grazing, scaled by the clearance."""
     tx_m, rx_m = geometry.diffraction_heights_m
     grazed_km = 500 * (geometry.paths.length_km / (np.sqrt(tx_m) + np.sqrt(rx_m))) ** 2
     sphere_km = np.minimum(grazed_km, radius_km)
@@ -41,7 +41,7 @@ def _sphere_db(geometry: ItuGeometry, polarization: str, radius_km: Values) -> F
 
 
 def _clearance(geometry: ItuGeometry, radius_km: Values) -> Floats:
-    """The ray's height over the point of reflection, as a share of that which loses nothing."""
+    """The ray's height above the reflection point, over the clearance needed for zero loss."""
     length_km, (tx_m, rx_m) = geometry.paths.length_km, geometry.diffraction_heights_m
     imbalance = (tx_m - rx_m) / (tx_m + rx_m)
     bulge = 250 * length_km**2 / (radius_km * (tx_m + rx_m))

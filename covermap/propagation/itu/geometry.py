@@ -38,7 +38,7 @@ class Zones(NamedTuple):
 
 
 class End(NamedTuple):
-    """One antenna's view along the path."""
+    """One antenna's altitude, and the distance and elevation angle of its horizon."""
 
     altitude_m: Floats
     horizon_km: Floats
@@ -47,7 +47,7 @@ class End(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ItuGeometry:
-    """Measures of each path, each taken when first needed."""
+    """The parameters of each path, each computed when first needed."""
 
     paths: Profiles
     radius_km: Values  # the earth's median effective radius
@@ -63,7 +63,7 @@ class ItuGeometry:
 
     @cached_property
     def horizons(self) -> Horizons:
-        """Over the bare ground."""
+        """The horizons over bare ground, without clutter."""
         return self._horizons(self.radius_km)
 
     def edge(self, radius_km: Values | None = None) -> Floats:
@@ -132,7 +132,7 @@ class ItuGeometry:
         return self.paths.shaped(walks.fit_lines(*self.paths.walk, self.paths.ground_m))
 
     def _heights_above(self, tx_base_m: Floats, rx_base_m: Floats) -> tuple[Floats, Floats]:
-        """A smooth earth never stands above the ground at an antenna."""
+        """The antennas' heights above a smooth earth, and at least those above the ground."""
         paths, link = self.paths, self.paths.link
         return (
             np.maximum(paths.tx_altitude_m - tx_base_m, link.tx_height_m + _LEAST_HEIGHT_M),

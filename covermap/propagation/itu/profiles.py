@@ -1,4 +1,4 @@
-"""Paths over terrain in the form that the ITU kernels walk: samples at any spacing."""
+"""Terrain profiles in the form that the ITU kernels take, with samples at any spacing."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,7 +14,7 @@ from covermap.propagation.link import Link, Values
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    """Paths that share a first sample follow one another, the shortest first."""
+    """Concatenated profiles. Paths that share a first sample are adjacent, the shortest first."""
 
     link: Link
     # Of each sample:

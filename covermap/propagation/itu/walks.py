@@ -85,7 +85,7 @@ def find_horizons(
     are the point nearest to blocking it in Fresnel radii. That alone takes a scan, which is left
     out unless `search_clear`. Clutter counts from `bare_km` away from both ends.
 
-    Heights are lowered by the earth's curve as the transmitter sees it. That does not depend on
+    Heights are lowered by the earth's curvature from the transmitter. That does not depend on
     the receiver, so one upper convex hull grows along the radial and holds every path's maxima.
     """
     measures, horizons = np.empty((4, len(last))), np.empty((2, len(last)), np.int64)

@@ -1,4 +1,4 @@
-"""Carrying a loss to another frequency, or to a directional antenna among scatterers."""
+"""Corrections for another frequency, and for a directional antenna among scatterers."""
 
 from typing import Any
 
@@ -82,7 +82,7 @@ def _draw_edam(
     offset_sigma_db: Values = 0.0,
     sample_sigma_db: Values = 0.0,
 ) -> Values:
-    """One antenna: an offset is drawn once for each bin of azimuth, and noise for each path."""
+    """Draw for one antenna: an offset for each bin of azimuth, and noise for each path."""
     bins = np.floor(azimuth_deg * _EDAM_BINS / 360).astype(int) % _EDAM_BINS
     offset_db = offset_sigma_db * rng.standard_normal(_EDAM_BINS)[bins]
     median_db = edam(link, k_gain=k_gain, bin_pattern_db=bin_pattern_db)

@@ -1,4 +1,4 @@
-"""What the families of formulas share: their limits, and the shape of their random parts."""
+"""Helpers that the model families share: range checks, random draws and quantiles."""
 
 from typing import Any
 

@@ -68,7 +68,7 @@ def at_frequency(table: Mapping[int, tuple[float, ...]], frequency_mhz: Values) 
 
 
 def by_floors(table: tuple[float, ...], floors: Values) -> Values:
-    """A figure listed from no floors up. Past the list, each floor adds what the last one did."""
+    """Look up a table indexed by floors crossed, from 0. Past its end, extrapolate linearly."""
     beyond = np.maximum(floors - (len(table) - 1), 0)
     return np.interp(floors, range(len(table)), table) + beyond * (table[-1] - table[-2])
 
@@ -78,12 +78,12 @@ def office_floors_db(floors: Values) -> Values:
 
 
 def obliquity(cos: Values) -> Values:
-    """How many times its thickness a ray travels in a slab."""
+    """The path length through a slab over its thickness: 1 / cos, capped at `MAX_OBLIQUITY`."""
     return 1 / np.maximum(np.abs(cos), 1 / MAX_OBLIQUITY)
 
 
 def oblique_db(link: Link, walls_db: Values, incidence_deg: Values, floors_db: Values) -> Values:
-    """The walls at the angle given, and the floors at the one that the heights imply."""
+    """Wall and floor loss at oblique incidence. The floors' angle follows from the heights."""
     require("incidence_deg", incidence_deg, incidence_deg <= 90, "from 0 to 90")
     steepness = (link.tx_height_m - link.rx_height_m) / 10**link.log_slant_m
     return walls_db * obliquity(np.cos(np.radians(incidence_deg))) + floors_db * obliquity(
@@ -115,7 +115,7 @@ def has_drawn_walls(paths: Paths) -> bool:
 
 
 def refuse_counts(given: Mapping[str, Any]) -> None:
-    """What describes one path cannot hold for every path of a building."""
+    """Reject a prior's wall and floor counts, since indoors they are counted for each path."""
     if given:
         raise InputError(
             f"Indoors each path's walls and floors are counted, so leave {' and '.join(given)} "
@@ -124,7 +124,7 @@ def refuse_counts(given: Mapping[str, Any]) -> None:
 
 
 def kind_of(material: str) -> str:
-    """The table's word for it, so that "Drywall" is plasterboard."""
+    """The material's name in the table of materials, so that "Drywall" is plasterboard."""
     from covermap.environment.indoor.materials import GENERIC, recognise
 
     return recognise(material) or GENERIC
@@ -133,7 +133,10 @@ def kind_of(material: str) -> str:
 def wall_factors(
     paths: Paths, own_db: Callable[[str], Any] = lambda material: None, *, oblique: bool = False
 ) -> Features:
-    """One for each material. `own_db(material)` is a model's figure, or None for the table's."""
+    """A `Feature` for each wall material.
+
+    `own_db(material)` gives the model's own loss for one wall, or None to use the table's.
+    """
     from covermap.environment.indoor.materials import material_loss_db
 
     frequency_mhz, plan = paths.site.frequency_mhz, paths.scene.floor_plan
@@ -161,7 +164,7 @@ def wall_factors(
 def floor_factors(
     paths: Paths, through_db: Callable[[Values], Values], *, oblique: bool = False
 ) -> Features:
-    """One for each count of floors, since each further floor takes less than the last."""
+    """A `Feature` for each count of floors crossed, since each floor adds less than the last."""
     crossed = paths.floors_crossed
     loss_db = np.asarray(through_db(np.arange(crossed.max(initial=0) + 1.0)))[crossed]
     if oblique:
@@ -177,6 +180,7 @@ def floor_factors(
 
 
 def summed(fixed_db: Values, factors: Features) -> PathLoss:
+    """A `PathLoss` of `fixed_db` plus every feature's loss, and at least 0."""
     loss_db = sum((factor.loss_db for factor in factors.values()), np.asarray(fixed_db))
     return PathLoss(np.maximum(loss_db, 0.0), factors)
 

@@ -18,7 +18,7 @@ from covermap.propagation.models.sweeping import AlongRadials
 
 K_FACTOR = Parameter("the earth's effective radius over its true one")
 NO_LOSS_BELOW_V = -0.78
-# P.530's loss is linear in an obstacle's height, so past this it outruns any knife edge by far.
+# P.530's loss is linear in an obstacle's height, so past this it far exceeds a knife edge's.
 DEEP_SHADOW_DB = 40.0
 
 
@@ -107,7 +107,7 @@ def _average_terrain_db(link: Link, _variant: str, edges: Floats) -> Values:
 def _sweep(
     added_db: Callable[[Link, str, Floats], Values], *, sides: bool = False
 ) -> Callable[..., Floats]:
-    """The sweep that adds to free space what `added_db` makes of each path's edges."""
+    """Make a sweep function: free space plus `added_db` of each path's knife edges."""
 
     def sweep(
         fan: Fan,

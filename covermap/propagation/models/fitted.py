@@ -84,7 +84,7 @@ def _frequency_shift_db(link: Link, fitted_mhz: Values, loss_db: Values) -> Floa
 
 
 def _carried_on_db(link: Link, held_m: Values, held_db: Values, exponent: Values) -> Floats:
-    """From the nearest fitted distance. Towards the mast, a steep slope stops at free space."""
+    """Extrapolate from the nearest fitted distance. Towards the mast, stop at free space."""
     distance_m, ratio = np.broadcast_arrays(link.distance_m, link.distance_m / held_m)
     text = "The regression was extrapolated beyond its fitted distances"
     link.caveats.add(text, distance_m[ratio != 1], "m")

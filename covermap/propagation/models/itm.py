@@ -28,7 +28,7 @@ _SITING = "area mode: 0 random, 1 careful, 2 very careful"
 
 
 def sweep(fan: Fan, site: Site, variant: str, caveats: Caveats, **parameters: Any) -> Floats:
-    """The loss of each path of a fan. Where `itm` refuses a path, this says what it did instead."""
+    """The loss of each path of a fan. Where `itm` would refuse a path, clamp and warn instead."""
     chosen = (itm.__kwdefaults__ or {}) | parameters
     del chosen["profile_m"]
     delta_h_m = chosen.pop("delta_h_m")

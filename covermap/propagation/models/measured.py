@@ -35,7 +35,7 @@ _CELL = {"distance_m": (100, 8e3), "tx_height_m": (10, 80)}
 
 
 def _draw_erceg(link: Link, variant: str, rng: Generator) -> Values:
-    """One cell: its exponent and its spread are drawn once, its shadowing at each place."""
+    """Draw for one cell: its exponent and sigma once, and its shadowing at each place."""
     terrain = _TERRAINS[variant]
     exponent = terrain.exponent_sigma * _truncated_normal(rng, 1.5)
     sigma_db = terrain.shadow_db + terrain.shadow_sigma_db * _truncated_normal(rng, 2)
@@ -154,7 +154,7 @@ def de_souza_lins(
 def _draw_herring(
     link: Link, variant: str, rng: Generator, *, exponent: Values | None = None
 ) -> Values:
-    """One street, whose exponent is drawn once unless it is given."""
+    """Draw for one street, whose exponent is drawn once unless it is given."""
     if variant == "air-to-ground":
         return scattered(link, rng, herring(link, variant), 8.3)
     if exponent is None:

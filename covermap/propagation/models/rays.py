@@ -148,7 +148,10 @@ def _complex_permittivity(link: Link, permittivity: Values, conductivity_s_m: Va
 
 
 def _fresnel(sine: Values, permittivity: Any, *, in_plane: bool) -> Any:
-    """The reflection of a field in or across the plane of incidence: -1 at grazing."""
+    """Fresnel's reflection coefficient, for a field in or normal to the plane of incidence.
+
+    It is -1 at grazing incidence.
+    """
     root = np.sqrt(permittivity - 1 + sine**2)
     facing = permittivity * sine if in_plane else sine
     return (facing - root) / (facing + root)

@@ -157,7 +157,7 @@ def _terrain_db(link: Link, diffraction_db: Values | None, delta_h_m: Values | N
 
 
 def _horizon(height_m: Values, delta_h_m: Values) -> tuple[Values, Values, Values]:
-    """Its distance in km over smooth and over rough earth, and its elevation in radians."""
+    """The horizon's distance in km over smooth and over rough earth, and its angle in radians."""
     smooth_km = np.sqrt(17 * height_m)
     rough_km = smooth_km * np.exp(-0.07 * np.sqrt(delta_h_m / np.maximum(height_m, 5)))
     angle = 0.0005 / smooth_km * (1.3 * (smooth_km / rough_km - 1) * delta_h_m - 4 * height_m)

@@ -46,7 +46,7 @@ def _decades(slant_m: Values, wall_m: Values, breakpoint_m: Values) -> tuple[Val
 
 
 def _first_wall_m(paths: Paths) -> Floats:
-    """Along the ray, and no less than its length if there is none."""
+    """The distance along the ray to its first wall. At least the ray's length if it has none."""
     if not has_drawn_walls(paths):  # counted walls are taken to be evenly spaced
         return paths.slant_m / (1 + sum(paths.wall_counts.values()))
     walls, first_m = paths.walls, np.full(paths.x_m.size, np.inf)
@@ -56,7 +56,7 @@ def _first_wall_m(paths: Paths) -> Floats:
 
 
 def _first_floor_m(paths: Paths) -> Floats:
-    """Along the ray to the site's own ceiling or floor, and infinite if it stays between them."""
+    """The distance along the ray to the site's ceiling or floor. Infinite if it crosses neither."""
     site, elevation_m = paths.site, paths.scene.floor_elevation_m
     slab = site.floor + (np.asarray(paths.floor) > site.floor)
     to_slab_m = elevation_m(slab) - elevation_m(site.floor) - site.height_m

@@ -24,7 +24,7 @@ _ROWS = np.array([[0, 0, 0], [1, 1, 1], [0, 0, 0]])
 
 @dataclass(frozen=True, eq=False)
 class Storey:
-    """Its sides are those of the smallest rectangle round it, numbered anticlockwise."""
+    """One floor's outline and walls. Its sides are its minimum rectangle's, anticlockwise."""
 
     outline: Any
     walls_m: Floats  # wall, end, x or y
@@ -81,7 +81,7 @@ class Storey:
         return tuple(np.clip(each, 0, n - 1) for each, n in zip(cells, self._shape, strict=True))
 
     def _free_cell(self, x_m: Any, y_m: Any) -> tuple[Ints, ...]:
-        """The nearest cell that is in a room, so that a place on a wall has one side's sight."""
+        """The nearest cell in a room, so that a place on a wall takes the value of one side."""
         return tuple(each[self._cell(x_m, y_m)] for each in self._nearest_free)
 
     @cached_property

@@ -72,7 +72,10 @@ def tr38901(
 
 
 def _decades_past_break(link: Link) -> Values:
-    """Where the slope turns to 40 dB a decade. Heights count from 1 m, that of the traffic."""
+    """Decades of distance past the breakpoint, where the slope becomes 40 dB a decade.
+
+    Antenna heights count from the effective environment height of 1 m, that of the traffic.
+    """
     ht, hr = link.tx_height_m, link.rx_height_m
     break_m = 4 * np.maximum(ht - 1, 0) * np.maximum(hr - 1, 0) * link.frequency_mhz / 300
     slant_m = np.maximum(np.hypot(break_m, ht - hr), 1.0)  # else zero with both ends at 1 m

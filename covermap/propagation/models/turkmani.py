@@ -28,7 +28,8 @@ from covermap.propagation.models.counting import (
 if TYPE_CHECKING:
     from covermap.propagation.models.storey import Storey
 
-# By MHz: the constant, then dB a decade, a floor crossed, for sight, a square metre, when low.
+# By MHz: the constant, then the dB per decade of distance, per floor crossed, per unit of sight,
+# per square metre of floor, and for being on the lowest two floors.
 _WITHIN = {
     900: (18.8, 39.0, 5.6, 13.0, 0.024, 11.0),
     1800: (24.5, 33.8, 4.0, 16.6, 0.017, 9.8),
@@ -50,7 +51,7 @@ _HIDING_M = 1.0
 def _from_plan(
     paths: Paths, name: str, given: Values | None, measure: Callable[["Storey", int, Any], Values]
 ) -> Values:
-    """A parameter that was not given, as `measure(storey, floor, which places)` finds it."""
+    """The parameter if given, else `measure(storey, floor, places)`, or with no plan a default."""
     if given is not None:
         return given
     if (plan := paths.scene.floor_plan) is None:

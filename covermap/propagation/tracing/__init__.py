@@ -1,4 +1,4 @@
-"""Ray tracing in plan. `parameters` are those of the prior "ray-tracing"."""
+"""Ray tracing in plan view. `parameters` are those of the prior "ray-tracing"."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -28,10 +28,11 @@ UNREACHED_DB = 80.0  # beyond free space
 
 @dataclass(frozen=True)
 class Ray:
-    """`kinds` says what happens at each inner point: "reflection", "transmission" or "diffraction".
+    """One traced ray from the site to a place.
 
-    A last kind with no point of its own is "ground" for a twin that also bounces off the ground,
-    or "roofs" for the path over them.
+    `kinds` has "reflection", "transmission" or "diffraction" for each inner point. A last kind
+    with no point of its own is "ground" for a ray that also reflects off the ground, or "roofs"
+    for the path over them.
     """
 
     points_m: Floats  # x, y in the scene's frame, from the site to the place
@@ -41,7 +42,7 @@ class Ray:
 
 
 def loss_db(paths: Paths, **parameters: Any) -> Floats:
-    """The local mean, without the loss of any floors."""
+    """The local mean path loss, without the loss of any floors."""
     require_shapes(paths.scene)
     power = moments(paths, 0, **parameters)[0].reshape(paths.x_m.shape)
     paths.caveats.add(
@@ -88,7 +89,7 @@ def rays_to(paths: Paths, **parameters: Any) -> list[Ray]:
 
 
 def _route(tree: Tree, index: int, point_m: Floats) -> tuple[list[Floats], tuple[str, ...]]:
-    """Where and how a beam's ray to a point was passed or turned, found from its end backwards."""
+    """The points and kinds of a ray's interactions, traced back from `point_m` to the site."""
     points_m, kinds = [], []
     while (beam := tree.beams[index])["kind"] != SITE:
         apex_m = np.array([beam["x_m"], beam["y_m"]])

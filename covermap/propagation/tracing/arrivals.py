@@ -1,4 +1,4 @@
-"""Which beams light each place, and what the walls leave of each of those rays."""
+"""Finds the beams that illuminate each place, and each ray's loss at the walls that it meets."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def boxes_m(faces: Faces, beams: Beams) -> Floats:
 
 @njit(cache=True, nogil=True)
 def lit(faces: Faces, beams: Beams, boxes: Floats, x_m: Floats, y_m: Floats) -> tuple[Ints, Ints]:
-    """Every beam with every place that it lights. The places are in order of x."""
+    """The indices of every pair of a beam and a place within it. Places must be sorted by x."""
     lighting, places = [0][:0], [0][:0]
     south_m, north_m = y_m.min(), y_m.max()
     for index in range(len(beams)):
@@ -63,7 +63,7 @@ def follow(
     y_m: Floats,
     climb_m: Floats,
 ) -> tuple[Floats, Floats, Floats]:
-    """Of each ray: the share of its power left by walls, its length in plan, and its detour.
+    """Trace each ray back to the site, for its power gain at walls, length in plan and detour.
 
     `gains[build[wall]]` holds the shares passed and reflected, at equal steps of the cosine of
     incidence. `top_m` of each wall, and `climb_m` of each ray's end, are above the site's antenna.

@@ -27,7 +27,7 @@ BEAM = np.dtype(
     ],
     align=True,
 )
-# How a beam began. A wall's second face, and the wall that the site hangs on, are passed freely.
+# How a beam began. A wall's second face, and the wall that the site is mounted on, add no loss.
 SITE, TRANSMISSION, REFLECTION, DIFFRACTION, FREE_PASS = range(5)
 
 TOUCH_M = 1e-7
@@ -37,14 +37,14 @@ PROBE = 0.4871  # across a wedge; off its middle, where a regular plan would put
 
 
 class Faces(NamedTuple):
-    """Walls measured from the site. Grid cell i holds `listed[first[i]:first[i + 1]]`."""
+    """Walls, with the site as origin. Grid cell i holds `listed[first[i]:first[i + 1]]`."""
 
     ends_m: Floats
     lines: Floats  # a, b, c, so that a x + b y + c is the signed distance
     length_m: Floats
     material: Ints
     loss_db: Floats  # at normal incidence
-    spared: Flags  # by rays that come straight from the site
+    spared: Flags  # the site's own walls, which add no loss to a ray straight from it
     solid: bool  # they bound buildings, which a ray may enter but not leave
     west_m: float
     south_m: float
@@ -87,7 +87,7 @@ def first_wall(faces: Faces, beam: Any) -> tuple[int, float]:
 
 @njit(cache=True, nogil=True)
 def clear_span(faces: Faces, beam: Any) -> tuple[float, float]:
-    """The shares of the wedge, about the probe, between which nothing hides the beam's exit."""
+    """The range of the wedge around `PROBE`, as fractions, in which no wall hides the exit."""
     low, high = 0.0, 1.0
     if beam.exit >= 0:
         x0, y0, x1, y1 = _from_apex(faces, beam.exit, beam)
@@ -125,7 +125,7 @@ def clear_span(faces: Faces, beam: Any) -> tuple[float, float]:
 
 @njit(cache=True, nogil=True, inline="always")
 def outline_m(faces: Faces, beam: Any, low: float, high: float) -> Any:
-    """The x and the y of the four corners of what the beam lights between two shares of it."""
+    """The x and y of the four corners of the beam's area, between two fractions of its wedge."""
     x0, y0 = direction(beam, low)
     x1, y1 = direction(beam, high)
     near0_m, near1_m, far0_m, far1_m = 0.0, 0.0, FAR_M, FAR_M

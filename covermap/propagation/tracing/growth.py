@@ -1,4 +1,4 @@
-"""The tree of images: each beam is cut to one wall, which then passes and reflects it."""
+"""Builds the image tree: each beam is clipped to one wall, which transmits and reflects it."""
 
 from typing import Any
 
@@ -79,7 +79,7 @@ def _branch(faces: Faces, beam: Any, index: int, waiting: Beams, depth: int) -> 
         return depth + 1
     child.kind, child.has_crossed = TRANSMISSION, 1
     child.spent_db += max(faces.loss_db[wall], LEAST_WALL_DB)
-    # The straight ray goes on whatever it costs.
+    # The direct ray is never pruned, whatever its loss.
     if child.spent_db <= ALLOWANCE_DB or not beam.has_turned:
         depth += 1
     spent_db = beam.spent_db + REFLECTION_DB

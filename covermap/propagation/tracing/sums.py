@@ -1,4 +1,4 @@
-"""The power and delay of every ray that reaches each place, with its twin off the ground."""
+"""The power and delay of every ray that reaches each place, and of its ground reflection."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -25,14 +25,14 @@ _SOIL = 15.0, 0.005  # relative permittivity and S/m, as in the two-ray model
 
 @dataclass(frozen=True)
 class Arrivals:
-    """Rays in plan. `power` and `length_m` have a row for the ray and a row for its twin."""
+    """Rays in plan. `power` and `length_m` have two rows: the ray, and its ground reflection."""
 
     tree: Tree
     beam: Ints
     place: Ints  # an index into the flattened paths
     power: Floats  # as a share of what was radiated
     length_m: Floats
-    interference: Floats  # of the two: their local mean over the sum of their powers
+    interference: Floats  # the pair's local mean power over the sum of their two powers
 
     @property
     def is_straight(self) -> Flags:
@@ -77,7 +77,7 @@ def arrivals(
 
 
 def moments(paths: Paths, highest: int, **parameters: Any) -> Floats:
-    """The sums of power times excess delay in ns, to each power from 0 to `highest`."""
+    """For each place, the sum over rays of power × (excess delay in ns)^n, for n to `highest`."""
     straight_m = paths.slant_m.ravel()
     sums, in_sight = np.zeros((highest + 1, len(straight_m))), np.zeros(len(straight_m), bool)
     for rays in arrivals(paths, **parameters):

@@ -1,4 +1,4 @@
-"""One site's beams among one set of walls, grown once in each process."""
+"""One site's tree of beams among one set of walls, cached in each process."""
 
 import threading
 from collections.abc import Iterator
@@ -27,7 +27,7 @@ _growing = threading.Lock()
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """Everything is measured from the site."""
+    """The beams and their walls, with the site as origin."""
 
     walls: Reflectors
     height_m: Floats  # of each wall
@@ -75,7 +75,7 @@ class _Request:
 
 @lru_cache(maxsize=4)
 def _tree(request: _Request) -> Tree | float:
-    """The tree or, if it is too large, an estimate of its beams. Either is worth keeping."""
+    """The tree or, if it is too large, an estimate of its number of beams. Both are cached."""
     segments, site, reflections = request.segments, request.site, request.reflections
     walls = walls_about(request.scene, segments, site)
     beams = np.empty(MAX_BEAMS, BEAM)  # pages that are never written to take no memory
@@ -105,7 +105,7 @@ def _wedges(from_rad: Floats, span_rad: Floats | float) -> Beams:
 
 
 def _shadows(tree: Tree, corners: Corners, reflections: int) -> Beams:
-    """The wedges into which each lit corner bends each beam: from its shadow's edge to its face."""
+    """The diffracted beams: at each lit corner, a wedge from the shadow boundary to the wall."""
     outward_rad = corners.face_rad + corners.open_rad / 2
     x_m = corners.at_m[:, 0] + _OFF_CORNER_M * np.cos(outward_rad)
     y_m = corners.at_m[:, 1] + _OFF_CORNER_M * np.sin(outward_rad)

@@ -1,4 +1,4 @@
-"""A scene's walls as one site's rays meet them: where they are, and what they pass and reflect."""
+"""A scene's walls for ray tracing: their geometry, and their transmission and reflection."""
 
 from typing import NamedTuple
 
@@ -22,7 +22,7 @@ _MAX_OBLIQUE_DB = 40.0
 
 class Reflectors(NamedTuple):
     faces: Faces
-    build: Ints  # of each face, an index into `gains`
+    build: Ints  # of each face: its material, thickness and loss, as an index into `gains`
     gains: Floats  # by build, the shares of power passed and reflected at each of the cosines
 
 
@@ -75,9 +75,10 @@ def permittivity_of(name: str, frequency_mhz: float) -> complex:
 
 
 def _gains(name: str, thickness_m: float, loss_db: float, frequency_mhz: float) -> Floats:
-    """P.2040's slab for a vertical field, averaged over the phase of its inner echoes.
+    """Power transmission and reflection of ITU-R P.2040's slab, for vertical polarisation.
 
-    What passes is scaled to `loss_db` at normal incidence, so that a stated loss is honoured.
+    Both are averaged over the phase of the internal reflections. Transmission is scaled to
+    `loss_db` at normal incidence, so that a stated loss is honoured.
     """
     entry = recognise(name) or GENERIC
     entry = "plywood" if entry == "plywood sheet" else entry if entry in SLABS else "brick"
