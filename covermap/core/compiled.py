@@ -8,15 +8,15 @@ from numba.core import event
 __all__ = ["njit"]
 
 
-class _Herald(event.Listener):
+class _CompilationNotice(event.Listener):
     """Logs the notice once. numba sends this event only when its cache has nothing to load."""
 
-    spoken = False
+    logged = False
 
     def on_start(self, signal: event.Event) -> None:
         ours = signal.data["dispatcher"].py_func.__module__.startswith("covermap.")
-        if ours and not self.spoken:
-            self.spoken = True
+        if ours and not self.logged:
+            self.logged = True
             logging.getLogger("covermap").warning(
                 "Compiling numerical code for this machine, which can take a minute. "
                 "It is kept, so later runs do not wait."
@@ -26,4 +26,4 @@ class _Herald(event.Listener):
         pass
 
 
-event.register("numba:compile", _Herald())
+event.register("numba:compile", _CompilationNotice())

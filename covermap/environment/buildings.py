@@ -51,7 +51,7 @@ def read_buildings(path: Path, name: str, region: Region) -> Obstacles:
     shapes = np.concatenate([region.place(layer, name) for layer in layers])
     kept = shapely.area(shapes) > 0
     if not kept.any():
-        raise region.missed_by(name, "footprints")
+        raise region.no_data_error(name, "footprints")
     height_m = np.concatenate([_heights_m(layer) for layer in layers])[kept]
     labels = np.concatenate([layer.texts(_KINDS) for layer in layers])[kept]
     missing = np.isnan(height_m)

@@ -20,7 +20,12 @@ from rasterio.windows import Window
 from covermap.core.arrays import Ints
 from covermap.core.errors import InputError, LimitError
 from covermap.core.notes import Note
-from covermap.environment.cover_heights import WORLDCOVER, Given, class_heights_m, describe_heights
+from covermap.environment.cover_heights import (
+    WORLDCOVER,
+    ClassHeightPairs,
+    class_heights_m,
+    describe_heights,
+)
 from covermap.environment.crossings import UNKNOWN, Cover
 from covermap.environment.obstacles import Obstacles
 from covermap.environment.rasters import check_layout, damaged, looks_like_tiff, open_raster
@@ -60,13 +65,13 @@ def check_clutter(path: str | os.PathLike[str], *, name: str | None = None) -> N
 class ClutterReader:
     """A hashable `read_clutter`. Equal heights compare equal, so `open_layer` can cache on it."""
 
-    heights_m: Given = ()
+    heights_m: ClassHeightPairs = ()
 
     def __call__(self, path: Path, name: str, region: Region) -> Obstacles:
         return read_clutter(path, name, region, self.heights_m)
 
 
-def read_clutter(path: Path, name: str, region: Region, given: Given = ()) -> Obstacles:
+def read_clutter(path: Path, name: str, region: Region, given: ClassHeightPairs = ()) -> Obstacles:
     notes: list[Note] = []
     if raster := _open_if_raster(path, name):
         with raster:
@@ -78,7 +83,7 @@ def read_clutter(path: Path, name: str, region: Region, given: Given = ()) -> Ob
         counts += np.bincount(rows.ravel(), minlength=len(counts))
     names = _name_codes(np.flatnonzero(counts[:_NO_CODE]).tolist(), codes.names)
     if not names:
-        raise region.missed_by(name, "land cover")
+        raise region.no_data_error(name, "land cover")
     if len(names) > UNKNOWN:
         raise _too_many_classes(name, len(names))
 
@@ -175,13 +180,13 @@ def _resample(raster: rasterio.DatasetReader, name: str, region: Region) -> _Cod
     elif near and box[2] <= 180 and raster.crs.is_geographic:  # else it may run from 0° to 360°
         bounds_m = None
     if bounds_m is None:
-        raise region.missed_by(name, "land cover")
+        raise region.no_data_error(name, "land cover")
 
     # The size of the file's cells, from how many of them a step east and a step north cover.
     x_m, y_m = (bounds_m[0] + bounds_m[2]) / 2, (bounds_m[1] + bounds_m[3]) / 2
     steps = to_frame.transform([x_m, x_m + 1, x_m], [y_m, y_m, y_m + 1], direction="INVERSE")
     if not np.isfinite(steps).all():
-        raise region.missed_by(name, "land cover")
+        raise region.no_data_error(name, "land cover")
     spots = np.array(~raster.transform * np.array(steps))
     cell_m = round(abs(np.linalg.det(spots[:, 1:] - spots[:, :1])) ** -0.5, 3)
     codes = _blank_grid(bounds_m, cell_m / max(math.ceil(cell_m / _COARSEST_CELL_M), 1))
@@ -237,7 +242,7 @@ def _burn(layers: list[Shapes], name: str, region: Region) -> tuple[_Codes, list
     texts = np.concatenate([layer.texts(_CLASS_PROPERTIES) for layer in layers])
     kept = (shapely.area(shapes) > 0) & (texts != "")
     if not kept.any():
-        raise region.missed_by(name, "land cover")
+        raise region.no_data_error(name, "land cover")
     found, code = np.unique(texts[kept], return_inverse=True)
     if len(found) > UNKNOWN:
         raise _too_many_classes(name, len(found))

@@ -31,10 +31,10 @@ TYPICAL_HEIGHTS_M = {
 MAX_HEIGHT_M = 1000
 
 # The user's heights, by a class's name or its code. Pairs, so that they can be part of a cache key.
-Given = tuple[tuple[str, float], ...]
+ClassHeightPairs = tuple[tuple[str, float], ...]
 
 
-def check_heights(heights_m: object) -> Given:
+def check_heights(heights_m: object) -> ClassHeightPairs:
     if not isinstance(heights_m, Mapping):
         raise InputError('clutter_heights_m maps classes to metres, as in {"tree cover": 22}.')
     for key, height_m in heights_m.items():
@@ -42,7 +42,9 @@ def check_heights(heights_m: object) -> Given:
     return tuple((str(key).strip().lower(), float(value)) for key, value in heights_m.items())
 
 
-def class_heights_m(labels: list[str], codes: dict[int, str], given: Given) -> dict[str, float]:
+def class_heights_m(
+    labels: list[str], codes: dict[int, str], given: ClassHeightPairs
+) -> dict[str, float]:
     """Each class's height by its label. The user may also name a class by its key in `codes`."""
     heights_m = {label: _typical_height_m(label) for label in labels}
     # A WorldCover class that this area happens to lack is no mistake.

@@ -25,7 +25,7 @@ SELF_CONTAINED = ("GTiff", "SRTMHGT", "DTED", "USGSDEM", "AAIGrid")
 
 _MOST_OPEN_FILES = 32
 _PACKED_SRTM = re.compile(r"([NS])(\d\d)([EW])(\d{3})\.hgt\.gz", re.IGNORECASE)
-_EARTHLY_M = (-11_100, 9_000)
+_PLAUSIBLE_HEIGHTS_M = (-11_100, 9_000)
 _UNDECLARED_VOIDS = (-32768, -32767, -9999)
 _METRES_PER_UNIT = {
     **dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0),
@@ -123,7 +123,7 @@ class ElevationFile:
             raise damaged(self.name) from error
         with np.errstate(over="ignore", invalid="ignore"):
             heights_m = cells.data.astype(float) * self.scale_m + self.offset_m
-        known = (heights_m >= _EARTHLY_M[0]) & (heights_m <= _EARTHLY_M[1])
+        known = (heights_m >= _PLAUSIBLE_HEIGHTS_M[0]) & (heights_m <= _PLAUSIBLE_HEIGHTS_M[1])
         known &= ~np.ma.getmaskarray(cells) & ~np.isin(cells.data, _UNDECLARED_VOIDS)
         return np.where(known, heights_m, np.nan)
 

@@ -47,7 +47,7 @@ class Obstacles:
     def measure(self, paths: PathEnds, terrain: "Terrain | None") -> Floats:
         """For each path, the metres obstructed by each kind, and then the layer's known share."""
         site, shape = paths.site, paths.x_m.shape
-        own = self.holding(site.x_m, site.y_m)
+        own = self.footprints_at(site.x_m, site.y_m)
         out = np.empty((len(self.kinds) + 1, paths.x_m.size))
         for places, rays, ground, tracks in rays_in_batches(paths, terrain):
             out[:, places] = measure_crossings(
@@ -55,7 +55,7 @@ class Obstacles:
             ).T
         return out.reshape(len(out), *shape)
 
-    def holding(self, x_m: float, y_m: float) -> Ints:
+    def footprints_at(self, x_m: float, y_m: float) -> Ints:
         """The footprints that a point is in or on."""
         return self._index.query(shapely.Point(x_m, y_m), predicate="intersects")
 
@@ -73,7 +73,9 @@ def rays_in_batches(
     rx_height_m = np.broadcast_to(paths.rx_height_m, paths.x_m.shape).ravel()
     start = (site.x_m, site.y_m, site.height_m, LIGHT_M_PER_US / site.frequency_mhz)
     constants = (*map(float, start), STANDARD_K_FACTOR * EARTH_RADIUS_M)
-    groups = _on_level(x_m.size) if terrain is None else terrain.tracks_from(site, x_m, y_m)
+    groups = (
+        _flat_ground_batches(x_m.size) if terrain is None else terrain.tracks_from(site, x_m, y_m)
+    )
     for places, tracks, ground in groups:
         ends = (x_m[places] - site.x_m, y_m[places] - site.y_m, rx_height_m[places])
         yield places, Rays._make(constants + ends), ground, tracks
@@ -92,7 +94,7 @@ def open_layer(read: Reader, path: str | os.PathLike[str], region: Region) -> Ob
     # A shapefile's attributes and a raster's category names are kept in files beside it.
     beside = (path.with_suffix(".dbf"), path.with_suffix(".prj"), Path(f"{path}.aux.xml"))
     versions = tuple(_version(file) for file in (path, *beside) if file.is_file())
-    return _recall(read, _File(path.name, versions, path), region)
+    return _read_cached(read, _File(path.name, versions, path), region)
 
 
 @dataclass(frozen=True)
@@ -116,10 +118,10 @@ def _version(path: Path) -> object:
 
 
 @lru_cache(maxsize=4)
-def _recall(read: Reader, file: _File, region: Region) -> Obstacles:
+def _read_cached(read: Reader, file: _File, region: Region) -> Obstacles:
     return read(file.path, file.name, region)
 
 
-def _on_level(count: int, batch: int = 65_536) -> Iterator[tuple[Any, Floats, Any]]:
+def _flat_ground_batches(count: int, batch: int = 65_536) -> Iterator[tuple[Any, Floats, Any]]:
     for first in range(0, count, batch):
         yield np.arange(first, min(first + batch, count)), NO_TRACKS, NO_GROUND

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from covermap.core.errors import InputError
 from covermap.core.site import Site
-from covermap.environment.cover_heights import Given, check_heights
+from covermap.environment.cover_heights import ClassHeightPairs, check_heights
 from covermap.environment.frame import Frame
 from covermap.environment.options import Layer, LayerOptions
 from covermap.environment.scene import Scene
@@ -75,7 +75,11 @@ def _open_terrain(
 
 
 def _open_obstacles(
-    frame: Frame, sites: Sequence[Site], buildings: Layer, clutter: Layer, heights_m: Given
+    frame: Frame,
+    sites: Sequence[Site],
+    buildings: Layer,
+    clutter: Layer,
+    heights_m: ClassHeightPairs,
 ) -> "dict[str, Obstacles]":
     if buildings is None and clutter is None:
         return {}

@@ -63,13 +63,13 @@ def sweep_fans(paths: PathEnds, scene: Scene) -> Iterator[tuple[Ints, Fan]]:
         for text, unit, flags in ((MISSING, "m missing", unknown), (FILLED, "m filled", filled)):
             if flags.any():
                 so_far, start = _starts(flags), first_sample[own]
-                doubtful_m = (so_far[start + ends + 1] - so_far[start]) * step_m[own]
-                paths.caveats.add(text, doubtful_m[doubtful_m > 0], unit)
+                affected_m = (so_far[start + ends + 1] - so_far[start]) * step_m[own]
+                paths.caveats.add(text, affected_m[affected_m > 0], unit)
 
         clutter_m = np.zeros(len(ground_m))
         if (clutter := scene.obstacles.get("clutter")) and not terrain.is_surface:
             reach_m = radials.east_m[chosen], radials.north_m[chosen]
-            _stand_clutter(clutter_m, clutter.cover, site.x_m, site.y_m, *reach_m, first_sample)
+            _sample_clutter(clutter_m, clutter.cover, site.x_m, site.y_m, *reach_m, first_sample)
         zone = np.where(ground_m == 0, np.int8(SEA), np.int8(INLAND))
         samples = ground_m, clutter_m, zone, first_sample, step_m
         yield places, Fan(*samples, first_path, ends, rx_height_m[places])
@@ -134,7 +134,7 @@ def _starts(counts: np.ndarray) -> Ints:
 
 
 @njit(cache=True, nogil=True)
-def _stand_clutter(
+def _sample_clutter(
     clutter_m: Floats,
     cover: Cover,
     x_m: float,

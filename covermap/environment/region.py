@@ -63,7 +63,7 @@ class Region:
             shapes = shapely.transform(shapes, to_frame.transform, interleaved=False)
         return _cut(_repaired(shapes), self.bounds_m)
 
-    def missed_by(self, name: str, what: str) -> InputError:
+    def no_data_error(self, name: str, what: str) -> InputError:
         return InputError(
             f"{name} has no {what} within {MARGIN_M / 1000:.0f} km of the sites, which are around "
             f"({self.frame.lat:.3f}, {self.frame.lon:.3f}). Check that it is the right file, that "

@@ -76,7 +76,7 @@ def gunzip(content: bytes, name: str) -> bytes:
 def unzip(content: bytes, name: str, wanted: str | None) -> tuple[str, bytes]:
     """The name and content of the only file in a zip, or of the one that is wanted."""
     with open_zip(content, name) as archive:
-        members = [member for member in archive.namelist() if not _is_clutter(member)]
+        members = [member for member in archive.namelist() if not _is_junk(member)]
         if not members:
             raise InputError(f"{name} is a zip with no files in it.")
         named = [member for member in members if wanted in (member, PurePosixPath(member).name)]
@@ -88,7 +88,7 @@ def unzip(content: bytes, name: str, wanted: str | None) -> tuple[str, bytes]:
         return chosen[0], read_member(archive, chosen[0])
 
 
-def _is_clutter(member: str) -> bool:
+def _is_junk(member: str) -> bool:
     """Whether a member is a folder, a hidden or system file, a readme or a licence."""
     leaf = PurePosixPath(member).name.lower()
     return (

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import shapely
 
-from covermap.files.layer import WGS84, VectorLayer, degrees, numbered
+from covermap.files.layer import WGS84, VectorLayer, degrees, fields_table
 from covermap.files.markup import Document, XmlRecord, root_of, text_of
 
 _LAYERS = {"wpt": "waypoints", "trkpt": "tracks", "rtept": "routes"}
@@ -28,7 +28,7 @@ def read_layers(content: bytes, name: str) -> list[VectorLayer]:
     layers = []
     for tag, points in found.items():
         lines, runs, lon, lat, rows = map(list, zip(*points, strict=True))
-        fields, by_line = numbered(rows, lines, name)
+        fields, by_line = fields_table(rows, lines, name)
         shapes, notes = shapely.points(lon, lat), tuple(document.notes)
         layers.append(
             VectorLayer(_LAYERS[tag], shapes, WGS84, fields, by_line, np.array(runs), notes)

@@ -13,7 +13,7 @@ from covermap.core.arrays import Floats
 from covermap.core.errors import InputError
 from covermap.core.notes import Note
 from covermap.files import zipped
-from covermap.files.layer import WGS84, VectorLayer, degrees, numbered
+from covermap.files.layer import WGS84, VectorLayer, degrees, fields_table
 from covermap.files.markup import Document, root_of, text_of
 
 _MAX_DESCRIPTION = 20_000
@@ -60,7 +60,7 @@ def _read_document(document: Document, title: str) -> VectorLayer:
         text = f"The network links in {document.name} ({links:,}) were not followed."
         document.notes.append(Note("warning", text))
     lines, runs, shapes, rows = ([feature[n] for feature in features] for n in range(4))
-    table, by_line = numbered(rows, lines, document.name)
+    table, by_line = fields_table(rows, lines, document.name)
     notes = tuple(document.notes)
     return VectorLayer(
         title, np.array(shapes, object), WGS84, table, by_line, np.array(runs), notes
@@ -69,7 +69,7 @@ def _read_document(document: Document, title: str) -> VectorLayer:
 
 def _fields(placemark: Element) -> dict[str, Any]:
     fields = {"name": text_of(placemark.find("name"))}
-    fields |= _described(text_of(placemark.find("description")) or "")
+    fields |= _description_fields(text_of(placemark.find("description")) or "")
     for data in placemark.iter("Data"):
         fields[data.get("name", "")] = text_of(data.find("value"))
     for data in placemark.iter("SimpleData"):
@@ -79,7 +79,7 @@ def _fields(placemark: Element) -> dict[str, Any]:
     return {heading: text for heading, text in fields.items() if heading and text}
 
 
-def _described(description: str) -> dict[str, str]:
+def _description_fields(description: str) -> dict[str, str]:
     """The fields in a placemark's description: an HTML table, or lines of "name: value".
 
     Many programs write their fields nowhere else.

@@ -34,7 +34,7 @@ class VectorLayer:
     cut_names: bool = False  # to ten letters, as in a shapefile
 
 
-def numbered(rows: list[dict[str, Any]], lines: list[int], name: str) -> tuple[DataFrame, bool]:
+def fields_table(rows: list[dict[str, Any]], lines: list[int], name: str) -> tuple[DataFrame, bool]:
     """The rows as a layer's fields, and whether they are indexed by line."""
     headings = list(dict.fromkeys(heading for row in rows for heading in row))
     if len(headings) > MAX_FIELDS or len(headings) * len(rows) > MAX_CELLS:

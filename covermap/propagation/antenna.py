@@ -52,11 +52,11 @@ def pattern_notes(sites: Sequence[Site]) -> list[Note]:
 
 
 @lru_cache(maxsize=256)
-def sector(across_deg: float | None, upright_deg: float | None) -> Pattern:
+def sector(horizontal_deg: float | None, vertical_deg: float | None) -> Pattern:
     """The parabolic cuts of 3GPP TR 36.814, from their half-power widths. None is uniform."""
     return Pattern(
-        horizontal=_parabola(across_deg, FRONT_TO_BACK_DB),
-        vertical=_parabola(upright_deg, VERTICAL_SIDE_LOBE_DB),
+        horizontal=_parabola(horizontal_deg, FRONT_TO_BACK_DB),
+        vertical=_parabola(vertical_deg, VERTICAL_SIDE_LOBE_DB),
         has_back=False,
         floor_db=-FRONT_TO_BACK_DB,
     )
@@ -87,7 +87,7 @@ def _about_file(site: Site, pattern: Pattern) -> Iterator[Note]:
     if site.azimuth_deg is None and np.ptp(pattern.horizontal.gains_db) > HALF_POWER_DB:
         yield Note("assumed", f"With no azimuth_deg, the 0° of {name} is taken as true north")
     elif site.azimuth_deg is None and site.mechanical_tilt_deg:
-        yield _LEANS_NORTH
+        yield _TILTS_NORTH
     if np.ptp(pattern.horizontal.at([0, pattern.beam_deg[0]])) > HALF_POWER_DB:
         yield Note("info", f"The beam of {name} is {pattern.beam_deg[0]:+g}° from its azimuth")
     if site.beamwidth_deg is not None and "beamwidth_deg" not in site.assumed:
@@ -104,7 +104,7 @@ def _about_file(site: Site, pattern: Pattern) -> Iterator[Note]:
         yield Note("warning", f"{name} is for {mhz:g} MHz, but is used at {site.frequency_mhz:g}")
 
 
-_LEANS_NORTH = Note("assumed", "With no azimuth_deg, a mechanical tilt is taken as towards north")
+_TILTS_NORTH = Note("assumed", "With no azimuth_deg, a mechanical tilt is taken as towards north")
 
 
 def _about_sector(site: Site) -> Iterator[Note]:
@@ -115,10 +115,10 @@ def _about_sector(site: Site) -> Iterator[Note]:
         unaimed = "An antenna with a beamwidth but no azimuth_deg"
         yield Note("assumed", f"{unaimed} is taken as omnidirectional")
     if site.azimuth_deg is None and site.mechanical_tilt_deg:
-        yield _LEANS_NORTH
-    if (upright_deg := _vertical_beamwidth_deg(site)) is not None:
+        yield _TILTS_NORTH
+    if (vertical_deg := _vertical_beamwidth_deg(site)) is not None:
         why = "for want of a gain" if "gain_dbi" in site.assumed else "from the gain"
-        yield Note("assumed", f"The vertical beamwidth is taken as {upright_deg:.0f}°, {why}")
+        yield Note("assumed", f"The vertical beamwidth is taken as {vertical_deg:.0f}°, {why}")
 
 
 def _horizontal_beamwidth_deg(site: Site) -> float | None:
@@ -128,11 +128,11 @@ def _horizontal_beamwidth_deg(site: Site) -> float | None:
 
 def _vertical_beamwidth_deg(site: Site) -> float | None:
     """Estimated from the gain, by ITU-R F.1336's rules of thumb. None for a uniform pattern."""
-    across_deg = _horizontal_beamwidth_deg(site)
+    horizontal_deg = _horizontal_beamwidth_deg(site)
     is_tilted = site.downtilt_deg or site.mechanical_tilt_deg
     if "gain_dbi" in site.assumed:
         return DEFAULT_VERTICAL_BEAMWIDTH_DEG if is_tilted else None
-    if across_deg is None and not is_tilted:
+    if horizontal_deg is None and not is_tilted:
         return None
-    at_unit_gain_deg = 107.6 if across_deg is None else 31_000 / across_deg
+    at_unit_gain_deg = 107.6 if horizontal_deg is None else 31_000 / horizontal_deg
     return min(at_unit_gain_deg / 10 ** (site.gain_dbi / 10), 90.0)

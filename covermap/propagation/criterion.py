@@ -11,7 +11,7 @@ from covermap.core.errors import InputError
 from covermap.core.notes import Note
 from covermap.core.site import Site
 from covermap.propagation.budget import Way, carrier_over_rsrp_db, leg
-from covermap.propagation.noise import name_sites, unwanted_dbm
+from covermap.propagation.noise import name_sites, noise_and_interference_dbm
 from covermap.propagation.options import DEFAULT_THRESHOLD_DBM, RATIOS, CriterionOptions, Quantity
 
 
@@ -85,7 +85,9 @@ class Criterion:
             datum_dbm += [[each.noise_dbm] for each in legs]
         if self.quantity == "sinr" and levels_dbm is not None:
             mapped = [[each.mapped] for each in legs]
-            return np.where(mapped, unwanted_dbm(tuple(sites), levels_dbm, distant_mw), datum_dbm)
+            return np.where(
+                mapped, noise_and_interference_dbm(tuple(sites), levels_dbm, distant_mw), datum_dbm
+            )
         return datum_dbm
 
     def __str__(self) -> str:

@@ -182,7 +182,7 @@ class Model:
             if value is not None
         }
 
-    def tally_excursions(self, link: Link, shape: tuple[int, ...], caveats: Caveats) -> None:
+    def tally_out_of_range(self, link: Link, shape: tuple[int, ...], caveats: Caveats) -> None:
         """Count the paths that lie outside the published range."""
         for name, (low, high) in self.valid.items():
             if name in self.unused:

@@ -42,15 +42,17 @@ def _find_edges(
     for path, first in enumerate(first_sample):
         profile_m, step = ground_m[first : first + steps[path] + 1], step_m[path]
         tx_m, rx_m = profile_m[0] + tx_height_m, profile_m[-1] + rx_height_m[path]
-        edges[path, 0], at = _worst(profile_m, tx_m, rx_m, step, radius_m)
+        edges[path, 0], at = _highest_edge(profile_m, tx_m, rx_m, step, radius_m)
         if sides:
-            edges[path, 1] = _worst(profile_m[: at + 1], tx_m, profile_m[at], step, radius_m)[0]
-            edges[path, 2] = _worst(profile_m[at:], profile_m[at], rx_m, step, radius_m)[0]
+            edges[path, 1] = _highest_edge(
+                profile_m[: at + 1], tx_m, profile_m[at], step, radius_m
+            )[0]
+            edges[path, 2] = _highest_edge(profile_m[at:], profile_m[at], rx_m, step, radius_m)[0]
     return edges
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _worst(
+def _highest_edge(
     profile_m: Floats, start_m: float, end_m: float, step_m: float, radius_m: float
 ) -> tuple[float, int]:
     """The edge with the largest v relative to the line between two heights, and its sample."""

@@ -76,7 +76,7 @@ def link_budget(parts: Sequence[ConfiguredModel], paths: Paths) -> Budget:
         features[PATTERN] = Feature.unscaled("pattern", -gain_db)
         eirp_dbm += gain_db
     for part in parts:
-        part.model.tally_excursions(main_link if part is main else link, shape, paths.caveats)
+        part.model.tally_out_of_range(main_link if part is main else link, shape, paths.caveats)
     return Budget(eirp_dbm - loss_db, eirp_dbm, features, any(map(_counts_clutter, parts)))
 
 

@@ -39,7 +39,7 @@ def milliwatts(level_dbm: Floats) -> Floats:
     return np.exp(level_dbm * (math.log(10) / 10))  # several times as quick as a power of ten
 
 
-def unwanted_dbm(
+def noise_and_interference_dbm(
     sites: tuple[Site, ...], levels_dbm: Floats, distant_mw: Floats | float = 0.0
 ) -> Floats:
     """Noise plus interference for each site's signal, summed in milliwatts.

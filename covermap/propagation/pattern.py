@@ -90,9 +90,9 @@ class Pattern:
         peaks_db = self.horizontal.at(azimuth_deg) + self.vertical.at(depression_deg)
 
         def misfit_db(crossing_deg: tuple[float, float]) -> float:
-            across_db = self.horizontal.at(crossing_deg[0])
-            upright_db = self.vertical.at(crossing_deg[1])
-            return float(abs(across_db - upright_db) + np.maximum(peaks_db - upright_db, 0))
+            horizontal_db = self.horizontal.at(crossing_deg[0])
+            vertical_db = self.vertical.at(crossing_deg[1])
+            return float(abs(horizontal_db - vertical_db) + np.maximum(peaks_db - vertical_db, 0))
 
         return min(product((0.0, azimuth_deg), (0.0, depression_deg)), key=misfit_db)
 

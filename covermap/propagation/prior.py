@@ -83,8 +83,10 @@ class Prior:
         if not (declared.reads_profile or self._custom):
             # Some parameters are needed only by one variant, or in place of another. Run on no
             # paths at all, the formula says so now, and not halfway through a map.
-            nowhere = np.empty(0)
-            declared.loss_db(Link(nowhere, nowhere, nowhere, nowhere), self.variant, self.arguments)
+            no_paths = np.empty(0)
+            declared.loss_db(
+                Link(no_paths, no_paths, no_paths, no_paths), self.variant, self.arguments
+            )
 
     @classmethod
     def parse(cls, spec: PriorLike) -> "Prior":
@@ -92,15 +94,15 @@ class Prior:
         if isinstance(spec, PathLike) or (isinstance(spec, str) and spec.lower().endswith(".json")):
             try:
                 saved = prior_formats.read_json(Path(spec))
-                return cls(**prior_formats.keywords_of_dict(saved))._whole()
+                return cls(**prior_formats.keywords_of_dict(saved))._check_can_be_prior()
             except InputError as error:
                 raise InputError(f"{spec}: {error}") from None
-        return _prior_of(spec)._whole()
+        return _prior_of(spec)._check_can_be_prior()
 
     @classmethod
     def from_text(cls, text: str) -> "Prior":
         """As `parse`, for text that must not be taken for the name of a file."""
-        return _prior_of(text)._whole()
+        return _prior_of(text)._check_can_be_prior()
 
     def to_dict(self) -> dict[str, Any]:
         """Plain data, which `json.dump` can save and `parse` reads back."""
@@ -170,24 +172,24 @@ class Prior:
         """What is doubtful about this prior, wherever it is used."""
         notes = [note for part in self.parts for note in part.declaration.notes(part.variant)]
         declared = [part.declaration for part in self.parts]
-        doubts = [
+        caveats = [
             f"{first.title} and {second.title} both include {mechanism}, so it is counted twice."
             for first, second in combinations(declared, 2)
             for mechanism in sorted(first.mechanisms & second.mechanisms)
         ]
-        doubts += [
+        caveats += [
             f"{each.title} is a margin, so the level is not the median. Readings will undo it."
             for each in declared
             if each.kind == "fade-margin"
         ]
-        return list(dict.fromkeys([*notes, *(Note("warning", doubt) for doubt in doubts)]))
+        return list(dict.fromkeys([*notes, *(Note("warning", caveat) for caveat in caveats)]))
 
     def loss_db(self, link: Link) -> Floats:
         """The loss as a map without terrain has it. Doubts are tallied in `link.caveats`."""
         parts = self._configured_parts(has_terrain=False)
         shape = np.broadcast_shapes(*(np.shape(getattr(link, name)) for name in LINK_WORDS))
         for part in parts:
-            part.model.tally_excursions(link, shape, link.caveats)
+            part.model.tally_out_of_range(link, shape, link.caveats)
         return np.maximum(sum((part.formula_db(link) for part in parts), np.zeros(shape)), 0.0)
 
     @property
@@ -201,11 +203,11 @@ class Prior:
         return link_budget(self._configured_parts(has_terrain=has_terrain), paths)
 
     def _configured_parts(self, *, has_terrain: bool) -> list[ConfiguredModel]:
-        if self._whole().needs_terrain and not has_terrain:
+        if self._check_can_be_prior().needs_terrain and not has_terrain:
             raise InputError(f"The prior {self} needs terrain. Give some, or choose another.")
         return [part.configured for part in self.parts]
 
-    def _whole(self) -> "Prior":
+    def _check_can_be_prior(self) -> "Prior":
         if not (declared := self.declaration).can_be_prior:
             raise InputError(
                 f"{self.model} is a {declared.kind}, not a whole loss, so it is no prior. "

@@ -63,7 +63,7 @@ def path_loss(
     shape = _common_shape(model, inputs | parameters)
     link = Link(**inputs)
     loss_db = model.loss_db(link, variant, parameters)
-    model.tally_excursions(link, shape, link.caveats)
+    model.tally_out_of_range(link, shape, link.caveats)
     warn_about([*model.notes(variant), *link.caveats.notes()])
     return loss_db + np.zeros(shape)
 

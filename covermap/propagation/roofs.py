@@ -60,7 +60,7 @@ def _sweep(
         if len(tracks):
             ground_m = sample_profile(ground, tracks[i], buffer)[0]
         heights_m = rays.height_m, rays.rx_height_m[i]
-        profile_m = _stand(roofs[:count], heights_m, length_m, ground_m, rays.earth_radius_m)
+        profile_m = _edge_profile(roofs[:count], heights_m, length_m, ground_m, rays.earth_radius_m)
         loss_db[i] = edges_loss_db(profile_m, rays.wavelength_m)
     return loss_db
 
@@ -96,7 +96,7 @@ def _find_roofs(
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _stand(
+def _edge_profile(
     roofs: Floats,
     antennas_m: tuple[float, float],
     length_m: float,

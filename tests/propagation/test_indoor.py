@@ -11,7 +11,7 @@ from covermap import CovermapError, Prior
 from covermap.environment.indoor import read_floor_plan
 from covermap.environment.paths import Paths
 from covermap.environment.scene import Scene
-from covermap.propagation.models.counting import AmongWalls
+from covermap.propagation.models.counting import WallPathModel
 from covermap.propagation.models.storey import storey_of
 from covermap.propagation.registry import all_models
 from tests.environment.ground import FRAME, make_site
@@ -21,7 +21,7 @@ ONE_METRE_DB = 40.052  # free space at 2.4 GHz
 COUNTING = [
     (m, variant)
     for m in all_models()
-    if isinstance(m.over_paths, AmongWalls)
+    if isinstance(m.over_paths, WallPathModel)
     for variant in m.variants
 ]
 

@@ -11,7 +11,7 @@ from covermap.core.errors import InputError
 from covermap.environment import terrain as terrain_module
 from covermap.environment.paths import Paths
 from covermap.environment.scene import Scene
-from covermap.propagation.models.sweeping import AlongRadials
+from covermap.propagation.models.radial_sweep import TerrainPathModel
 from covermap.propagation.prior import Prior
 from covermap.propagation.registry import MODELS
 from tests.environment.ground import FRAME, hills, make_site, write_terrain
@@ -132,7 +132,7 @@ def test_a_level_does_not_depend_on_which_places_are_asked_together(scene_of, mo
 
 
 @pytest.mark.parametrize(
-    "model", [id for id, m in MODELS.items() if isinstance(m.over_paths, AlongRadials)]
+    "model", [id for id, m in MODELS.items() if isinstance(m.over_paths, TerrainPathModel)]
 )
 def test_no_terrain_model_beats_free_space_at_the_foot_of_the_mast(model, tmp_path):
     scene = open_layers(FRAME, [], terrain=write_terrain(tmp_path / "t.tif", lambda x, y: 100))
@@ -177,7 +177,7 @@ def test_a_diffraction_correction_takes_the_place_of_the_usual_one(scene_of, add
         ("okumura-hata:quasi-open", "is unconfirmed"),
     ],
 )
-def test_what_is_doubtful_about_a_prior_is_said(text, said):
+def test_a_prior_warns_of_its_caveats(text, said):
     assert [said in note.text for note in Prior.parse(text).notes] == [True] * bool(said)
 
 

@@ -17,7 +17,7 @@ from covermap.environment.scene import Scene
 from covermap.propagation import tracing
 from covermap.propagation.roofs import over_roofs_db
 from covermap.propagation.tracing import tree
-from covermap.propagation.tracing.sums import arrivals
+from covermap.propagation.tracing.power_delay import arrivals
 from tests.environment.ground import FRAME, make_site
 from tests.propagation.test_dominant_path import town
 

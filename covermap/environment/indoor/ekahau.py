@@ -15,7 +15,7 @@ from covermap.environment.indoor.draft import (
     material_name,
     number,
 )
-from covermap.environment.indoor.geojson import reading
+from covermap.environment.indoor.geojson import errors_in
 from covermap.environment.indoor.pictures import place_picture
 
 _BAND_MHZ = {"TWO": 2440.0, "FIVE": 5500.0, "SIX": 6200.0}  # nearest wins: 5 GHz ends at 5850
@@ -38,14 +38,14 @@ class _Sheet:
 def read_ekahau(members: dict[str, bytes], draft: Draft) -> None:
     draft.units_stated = True
     sheets = _read_floors(members, draft)
-    with reading("walls"):
+    with errors_in("walls"):
         _read_walls(members, sheets, draft)
-    with reading("access points"):
+    with errors_in("access points"):
         _read_radios(members, sheets, draft)
 
 
 def _table(members: dict[str, bytes], name: str) -> list[Record]:
-    with reading(f"{name}.json"):
+    with errors_in(f"{name}.json"):
         content = members.get(f"{name.lower()}.json")
         return list(json.loads(content)[name]) if content else []
 

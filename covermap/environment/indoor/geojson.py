@@ -24,7 +24,7 @@ Fetch = Callable[[str], bytes]
 
 
 @contextmanager
-def reading(where: str) -> Iterator[None]:
+def errors_in(where: str) -> Iterator[None]:
     """Prefix errors with `where`, and turn those from malformed JSON into `InputError`."""
     try:
         yield
@@ -48,7 +48,7 @@ def read_geojson(document: Any, draft: Draft, fetch: Fetch) -> None:
     draft.units_stated, unit_m = units is not None, UNITS_M[units or "m"]
     _read_building(document, draft)
     for key, settings in (document.get("floors") or {}).items():
-        with reading(f"floor {key:.20}"):
+        with errors_in(f"floor {key:.20}"):
             floor = floor_number(key)
             draft.floors.add(floor)
             if settings.get("storey_m") is not None:
@@ -66,7 +66,7 @@ def read_geojson(document: Any, draft: Draft, fetch: Fetch) -> None:
     features = [document] if document.get("type") == "Feature" else document.get("features") or []
     floorless = 0
     for position, feature in enumerate(features, 1):
-        with reading(f"feature {position}"):
+        with errors_in(f"feature {position}"):
             floorless += _read_feature(feature, draft, unit_m)
     if floorless:
         text = f"{draft.name}: features with no floor are put on floor 0: {floorless:,}."
@@ -77,14 +77,14 @@ def _read_building(document: dict[str, Any], draft: Draft) -> None:
     if document.get("storey_m") is not None:
         draft.storey_m = number(document["storey_m"], "storey_m", 1, 50)
     if place := document.get("georeference"):
-        with reading("georeference"):
+        with errors_in("georeference"):
             draft.georeference = Georeference(
                 number(place["lat"], "lat", -89, 89),
                 number(place["lon"], "lon", -180, 180),
                 number(place.get("rotation_deg", 0), "rotation_deg", -360, 360),
             )
     for name, settings in (document.get("materials") or {}).items():
-        with reading(f"material {name:.40}"):
+        with errors_in(f"material {name:.40}"):
             stated = settings["loss_db"]
             by_mhz = stated if isinstance(stated, dict) else {0: stated}
             draft.stated_db[material_name(name)] = {

@@ -32,14 +32,16 @@ def cross_walls(plan: FloorPlan, paths: PathEnds) -> Crossings:
     walls = plan.walls
     ends_m = walls.ends_m - np.tile([site.x_m, site.y_m], 2)
     near_m = _distance_m(ends_m)
-    spared = mounted_on(walls, site)
-    used = np.flatnonzero((walls.floor >= lowest) & (walls.floor <= highest) & ~spared)
+    exempt = mounted_on(walls, site)
+    used = np.flatnonzero((walls.floor >= lowest) & (walls.floor <= highest) & ~exempt)
     used = used[np.argsort(near_m[used], kind="stable")]
     sectors = int(np.clip(len(rays_m) // 8, 1, MAX_SECTORS))
-    starts, filed = _file(ends_m, used, walls.floor - lowest, len(levels_m) - 1, sectors)
+    starts, listed = _index_by_sector(
+        ends_m, used, walls.floor - lowest, len(levels_m) - 1, sectors
+    )
     first, wall, along_m, cos = _trace(
         rays_m, floor - lowest, int(site.floor - lowest), levels_m - site_m,
-        ends_m, near_m, walls.material, starts, filed, sectors,
+        ends_m, near_m, walls.material, starts, listed, sectors,
     )  # fmt: skip
     return Crossings(first, wall, walls.material[wall], along_m, cos, plan.materials, shape)
 
@@ -60,16 +62,16 @@ def _distance_m(ends_m: Floats) -> Floats:
 
 def _mounting(ends_m: Floats, near_m: Floats, same_floor: Flags) -> Flags:
     """The walls that the site is mounted on, with their far faces and collinear segments."""
-    spared = same_floor & (near_m <= MOUNT_M + TOUCH_M)
-    for wall in np.flatnonzero(spared):
+    exempt = same_floor & (near_m <= MOUNT_M + TOUCH_M)
+    for wall in np.flatnonzero(exempt):
         start, run = ends_m[wall, :2], ends_m[wall, 2:] - ends_m[wall, :2]
         normal = np.array([run[1], -run[0]]) / np.hypot(*run)
         off_m = (ends_m.reshape(-1, 2, 2) - start) @ normal
         length_m = np.hypot(*(ends_m[:, 2:] - ends_m[:, :2]).T)
         parallel = np.abs(off_m[:, 0] - off_m[:, 1]) <= PARALLEL_SINE * length_m
         far_face = parallel & (np.abs(off_m).min(1) <= FACES_M) & (near_m <= near_m[wall] + FACES_M)
-        spared |= same_floor & (far_face | (np.abs(off_m).max(1) <= SAME_M))
-    return spared
+        exempt |= same_floor & (far_face | (np.abs(off_m).max(1) <= SAME_M))
+    return exempt
 
 
 @njit(cache=True, nogil=True)
@@ -78,12 +80,12 @@ def _sector(bearing: float, sectors: int) -> int:
 
 
 @njit(cache=True, nogil=True)
-def _file(
+def _index_by_sector(
     ends_m: Floats, used: Ints, storey: Ints, storeys: int, sectors: int
 ) -> tuple[Ints, Ints]:
     """The walls of slot `storey * sectors + sector` are `filed[starts[slot]:starts[slot + 1]]`."""
     starts = np.zeros(storeys * sectors + 2, np.int64)
-    filed = np.empty(0, np.int32)
+    listed = np.empty(0, np.int32)
     for filling in range(2):  # count, then fill
         for wall in used:
             x0, y0, x1, y1 = ends_m[wall, 0], ends_m[wall, 1], ends_m[wall, 2], ends_m[wall, 3]
@@ -93,15 +95,15 @@ def _file(
             for sector in range(low, min(high + 1, low + sectors)):
                 slot = storey[wall] * sectors + sector % sectors
                 if filling:
-                    filed[starts[slot + 1]] = wall
+                    listed[starts[slot + 1]] = wall
                     starts[slot + 1] += 1
                 else:
                     starts[slot + 2] += 1
         if not filling:
             for slot in range(1, len(starts)):
                 starts[slot] += starts[slot - 1]
-            filed = np.empty(starts[-1], np.int32)
-    return starts, filed
+            listed = np.empty(starts[-1], np.int32)
+    return starts, listed
 
 
 @njit(cache=True, nogil=True)
@@ -114,7 +116,7 @@ def _trace(
     near_m: Floats,
     material: Ints,
     starts: Ints,
-    filed: Ints,
+    listed: Ints,
     sectors: int,
 ) -> tuple[Ints, Ints, Floats, Floats]:
     """Each ray's crossings: `first`, wall, distance and cosine. The origin is the antenna."""
@@ -139,7 +141,7 @@ def _trace(
                 above_m = levels_m[each + 1] if each < high else np.inf
                 slot = each * sectors + slots[ray]
                 for entry in range(starts[slot], starts[slot + 1]):
-                    wall = filed[entry]
+                    wall = listed[entry]
                     if near_m[wall] > length_m:
                         break
                     x0, y0 = ends_m[wall, 0], ends_m[wall, 1]
@@ -159,7 +161,7 @@ def _trace(
                     walls[at], along_m[at] = wall, at_m
                     cos[at] = abs(left1_m - left0_m) / np.sqrt((x1 - x0) ** 2 + (y1 - y0) ** 2)
                     end += 1
-            end = count_once(walls, along_m, cos, begin, end, ends_m, material)
+            end = merge_duplicate_crossings(walls, along_m, cos, begin, end, ends_m, material)
             stretch = np.sqrt(1 + slope**2)
             for at in range(begin, end):
                 along_m[at], cos[at] = along_m[at] * stretch, min(cos[at] / stretch, 1.0)
@@ -168,7 +170,7 @@ def _trace(
 
 
 @njit(cache=True, nogil=True)
-def count_once(
+def merge_duplicate_crossings(
     walls: Ints, along_m: Floats, cos: Floats, begin: int, end: int, ends_m: Floats, material: Ints
 ) -> int:
     """Merge the crossings of lines that draw the same wall. Returns the new `end`."""

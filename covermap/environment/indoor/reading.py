@@ -28,7 +28,7 @@ def read_floor_plan(path: str | os.PathLike[str]) -> FloorPlan:
 @lru_cache(maxsize=4)
 def parse_floor_plan(content: bytes, name: str) -> FloorPlan:
     from covermap.environment.indoor.draft import Draft
-    from covermap.environment.indoor.geojson import read_geojson, reading
+    from covermap.environment.indoor.geojson import errors_in, read_geojson
 
     draft, members = Draft(name), _unzip(content, name) if content.startswith(b"PK") else {}
 
@@ -38,7 +38,7 @@ def parse_floor_plan(content: bytes, name: str) -> FloorPlan:
             raise InputError(f"{file!r:.80} is not here. Put it in one zip with the plan.")
         return members[member]
 
-    with reading(name):
+    with errors_in(name):
         if "floorplans.json" in members:
             from covermap.environment.indoor.ekahau import read_ekahau
 

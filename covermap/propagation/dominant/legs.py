@@ -7,15 +7,15 @@ import numpy as np
 
 from covermap.core.arrays import Floats, Ints
 from covermap.core.compiled import njit
-from covermap.environment.indoor.rays import count_once
+from covermap.environment.indoor.rays import merge_duplicate_crossings
 from covermap.environment.segments import SegmentIndex, cross_segments
 
 # numba options for functions that allocate nothing. They turn off reference counting, which on the
 # graph's arrays costs as much as evaluating a leg.
-LEAN: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
+NO_REFCOUNT: dict[str, Any] = {"cache": True, "nogil": True, "error_model": "numpy", "_nrt": False}
 
 
-class Maze(NamedTuple):
+class VisibilityGraph(NamedTuple):
     """The walls, the nodes (corners and one site) and the losses that the route search uses."""
 
     grid: SegmentIndex
@@ -23,14 +23,14 @@ class Maze(NamedTuple):
     kinds: int
     wall_db: Floats  # of each segment
     site_wall_db: Floats  # the same for a leg from the site, with 0 for the walls it is mounted on
-    drawn: bool  # if so, one wall may be drawn with several lines
+    is_floor_plan: bool  # if so, one wall may be drawn with several lines
     most_lines: int  # that a leg to or from a corner may cross
     nodes_m: Floats  # x, y and the unit vector into the corner; the site is the last
     slope_db: float  # per decade of distance
     turn_db_rad: float
 
 
-class Met(NamedTuple):
+class LegCrossings(NamedTuple):
     """Scratch arrays for the segments that one leg crosses."""
 
     segment: Ints
@@ -39,33 +39,35 @@ class Met(NamedTuple):
 
 
 @njit(cache=True, nogil=True)
-def room_for(count: int) -> Met:
-    return Met(np.empty(count, np.int64), np.empty(count), np.empty(count))
+def empty_crossings(count: int) -> LegCrossings:
+    return LegCrossings(np.empty(count, np.int64), np.empty(count), np.empty(count))
 
 
-@njit(**LEAN)
-def walls_on(maze: Maze, node: int, x_m: float, y_m: float, met: Met) -> int:
+@njit(**NO_REFCOUNT)
+def walls_on(graph: VisibilityGraph, node: int, x_m: float, y_m: float, met: LegCrossings) -> int:
     """List and count the walls from a node to a place, or return -1 if they fill `met`."""
-    from_x_m, from_y_m, ends_m = maze.nodes_m[node, 0], maze.nodes_m[node, 1], maze.grid.ends_m
-    count = cross_segments(maze.grid, from_x_m, from_y_m, x_m, y_m, met.segment, met.at_m)
+    from_x_m, from_y_m, ends_m = graph.nodes_m[node, 0], graph.nodes_m[node, 1], graph.grid.ends_m
+    count = cross_segments(graph.grid, from_x_m, from_y_m, x_m, y_m, met.segment, met.at_m)
     if count == len(met.segment):
         count = -1
-    elif count > 1 and maze.drawn:
+    elif count > 1 and graph.is_floor_plan:
         east_m, north_m = x_m - from_x_m, y_m - from_y_m
         for i in range(count):
             wall = met.segment[i]
             run_m, up_m = ends_m[wall, 2] - ends_m[wall, 0], ends_m[wall, 3] - ends_m[wall, 1]
             lengths_m2 = math.sqrt((east_m**2 + north_m**2) * (run_m**2 + up_m**2))
             met.cos[i] = abs(east_m * up_m - north_m * run_m) / lengths_m2
-        count = count_once(met.segment, met.at_m, met.cos, 0, count, ends_m, maze.kind)
+        count = merge_duplicate_crossings(
+            met.segment, met.at_m, met.cos, 0, count, ends_m, graph.kind
+        )
     return count
 
 
-@njit(**LEAN)
-def leg_db(maze: Maze, node: int, x_m: float, y_m: float, met: Met) -> float:
+@njit(**NO_REFCOUNT)
+def leg_db(graph: VisibilityGraph, node: int, x_m: float, y_m: float, met: LegCrossings) -> float:
     """The loss of a leg's walls, which is infinite if they fill `met`."""
-    count = walls_on(maze, node, x_m, y_m, met)
-    wall_db = maze.site_wall_db if node == len(maze.nodes_m) - 1 else maze.wall_db
+    count = walls_on(graph, node, x_m, y_m, met)
+    wall_db = graph.site_wall_db if node == len(graph.nodes_m) - 1 else graph.wall_db
     total_db = np.inf if count < 0 else 0.0
     for i in range(count):
         total_db += wall_db[met.segment[i]]
@@ -73,10 +75,12 @@ def leg_db(maze: Maze, node: int, x_m: float, y_m: float, met: Met) -> float:
 
 
 @njit(cache=True, nogil=True)
-def add_leg(by_kind_db: Floats, maze: Maze, node: int, x_m: float, y_m: float, met: Met) -> None:
-    wall_db = maze.site_wall_db if node == len(maze.nodes_m) - 1 else maze.wall_db
-    for i in range(walls_on(maze, node, x_m, y_m, met)):
-        by_kind_db[maze.kind[met.segment[i]]] += wall_db[met.segment[i]]
+def add_leg(
+    by_kind_db: Floats, graph: VisibilityGraph, node: int, x_m: float, y_m: float, met: LegCrossings
+) -> None:
+    wall_db = graph.site_wall_db if node == len(graph.nodes_m) - 1 else graph.wall_db
+    for i in range(walls_on(graph, node, x_m, y_m, met)):
+        by_kind_db[graph.kind[met.segment[i]]] += wall_db[met.segment[i]]
 
 
 @njit(cache=True, nogil=True)

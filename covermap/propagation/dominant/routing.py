@@ -11,8 +11,13 @@ from covermap.core.constants import LIGHT_M_PER_US
 from covermap.environment.indoor.rays import mounted_on
 from covermap.environment.paths import Paths
 from covermap.environment.segments import Segments, segments_of
-from covermap.propagation.dominant.legs import Maze
-from covermap.propagation.dominant.places import ROOFS_DB, WALLS_DB, go_round, go_straight
+from covermap.propagation.dominant.last_leg import (
+    ROOFS_DB,
+    WALLS_DB,
+    direct_routes,
+    route_via_corners,
+)
+from covermap.propagation.dominant.legs import VisibilityGraph
 from covermap.propagation.dominant.search import Routes, find_routes
 
 MAX_CORNERS = 3000  # the search grows with their square
@@ -41,13 +46,13 @@ def route(paths: Paths, costs: Costs) -> Floats:
     somewhere = np.isfinite(places_m).all(axis=1)
     for floor in np.unique(floors[somewhere]).tolist():
         here, segments = somewhere & (floors == floor), segments_of(scene, floor)
-        wall_db, spared = _walls(paths, segments, floor, costs.wall_db)
-        start = site.x_m, site.y_m, wall_db.tobytes(), spared.tobytes()
-        maze, routes, reach_m = _search(segments, *start, costs)
+        wall_db, exempt = _walls(paths, segments, floor, costs.wall_db)
+        start = site.x_m, site.y_m, wall_db.tobytes(), exempt.tobytes()
+        graph, routes, reach_m = _search(segments, *start, costs)
         own_m, wavelength_m = places_m[here], LIGHT_M_PER_US / site.frequency_mhz
-        found = go_straight(maze, own_m, segments.height_m, float(site.height_m), wavelength_m)
+        found = direct_routes(graph, own_m, segments.height_m, float(site.height_m), wavelength_m)
         for block in _blocks(own_m, found[:, ROOFS_DB:].sum(axis=1) > 0):
-            go_round(maze, routes, own_m, block, found)
+            route_via_corners(graph, routes, own_m, block, found)
         out[here] = found
         distance_m = paths.distance_m.ravel()[here]
         text = f"Routes bend only at the {MAX_CORNERS:,} corners nearest a site, and ended further"
@@ -64,10 +69,10 @@ def _walls(
     if plan is not None:
         if wall_db is None:
             each_db = plan.wall_loss_db(site.frequency_mhz)[segments.owner]
-        spared = mounted_on(plan.walls, site)[segments.owner]
-        return each_db, spared
+        exempt = mounted_on(plan.walls, site)[segments.owner]
+        return each_db, exempt
     layer = paths.scene.obstacles["buildings"]
-    own = layer.holding(site.x_m, site.y_m)
+    own = layer.footprints_at(site.x_m, site.y_m)
     if (layer.footprints.discs_m[own, 3] > site.height_m).any():
         text = f"Site {site.id!r} is inside a building and below its roof; its walls were left out"
         paths.caveats.add(text, paths.distance_m, "m")
@@ -76,8 +81,8 @@ def _walls(
 
 @lru_cache(maxsize=256)
 def _search(
-    segments: Segments, x_m: float, y_m: float, walls: bytes, spared: bytes, costs: Costs
-) -> tuple[Maze, Routes, float]:
+    segments: Segments, x_m: float, y_m: float, walls: bytes, exempt: bytes, costs: Costs
+) -> tuple[VisibilityGraph, Routes, float]:
     """The graph, the best routes to its corners, and the distance to the nearest unused corner.
 
     The arrays are passed as bytes so that they can be cache keys.
@@ -89,19 +94,19 @@ def _search(
     out_rad = corners.face_rad[used] + corners.open_rad[used] / 2
     outward = np.column_stack([np.cos(out_rad), np.sin(out_rad)])
     nodes_m = np.hstack([corners.at_m[used] + _CLEARANCE_M * outward, -outward])
-    maze = Maze(
+    graph = VisibilityGraph(
         grid=segments.grid,
         kind=segments.kind,
         kinds=len(segments.kinds),
         wall_db=wall_db,
-        site_wall_db=np.where(np.frombuffer(spared, bool), 0.0, wall_db),
-        drawn=segments.passable,
+        site_wall_db=np.where(np.frombuffer(exempt, bool), 0.0, wall_db),
+        is_floor_plan=segments.passable,
         most_lines=LINES_A_LEG_INDOORS if segments.passable else LINES_A_LEG_OUTDOORS,
         nodes_m=np.vstack([nodes_m, [x_m, y_m, 0, 0]]),
         slope_db=costs.slope_db,
         turn_db_rad=costs.turn_db / (math.pi / 2),
     )
-    return maze, find_routes(maze), away_m[unused].min(initial=np.inf)
+    return graph, find_routes(graph), away_m[unused].min(initial=np.inf)
 
 
 def _blocks(places_m: Floats, obstructed: Flags) -> list[Ints]:

@@ -4,8 +4,8 @@ import numpy as np
 
 from covermap.core.arrays import Flags, Floats
 from covermap.core.notes import Caveats
+from covermap.propagation.itm.caveats import tally_caveats
 from covermap.propagation.itm.diffraction import diffraction_line
-from covermap.propagation.itm.doubts import tally_doubts
 from covermap.propagation.itm.geometry import ItmGeometry
 from covermap.propagation.itm.line_of_sight import line_of_sight_db
 from covermap.propagation.itm.scatter import scatter_db, scatter_onset_m
@@ -19,7 +19,7 @@ def transmission_loss_db(
     paths: ItmGeometry, settings: ItmSettings, caveats: Caveats
 ) -> tuple[Floats, Flags]:
     """Each path's loss, and whether knife-edge loss replaced an undefined rounded-earth loss."""
-    tally_doubts(paths, settings, caveats)
+    tally_caveats(paths, settings, caveats)
     loss_db = 32.45 + 20 * np.log10(settings.frequency_mhz * paths.distance_m / 1000)
     edges_only = np.empty(len(loss_db), bool)
     for start in range(0, len(loss_db), _BLOCK):

@@ -81,16 +81,21 @@ def _deviation_db(path: ItmGeometry, settings: ItmSettings, effective_km: Floats
     situation_db = (dropped < 2) * (5 + 3 * np.exp(effective_km * -0.01))
 
     by_time_db, by_location_db = time_db * z_time, location_db * z_location
-    doubt_db2 = (
+    situation_variance_db2 = (
         situation_db**2
         + by_time_db**2 / (7.8 + z_situation**2)
         + by_location_db**2 / (24 + z_situation**2)
     )
     # A spread that the mode does not count towards reliability counts towards confidence.
-    doubt_db2 += (mode == SINGLE_MESSAGE) * time_db**2 + (mode <= ACCIDENTAL) * location_db**2
+    situation_variance_db2 += (mode == SINGLE_MESSAGE) * time_db**2 + (
+        mode <= ACCIDENTAL
+    ) * location_db**2
     apart_db = (mode != SINGLE_MESSAGE) * by_time_db + (mode == BROADCAST) * by_location_db
     together_db = np.sqrt(time_db**2 + location_db**2) * z_time
-    return np.where(mode == MOBILE, together_db, apart_db) + np.sqrt(doubt_db2) * z_situation
+    return (
+        np.where(mode == MOBILE, together_db, apart_db)
+        + np.sqrt(situation_variance_db2) * z_situation
+    )
 
 
 def _time_spread_db(settings: ItmSettings, effective_km: Floats, z_time: Floats) -> Floats:

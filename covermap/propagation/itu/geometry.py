@@ -8,7 +8,7 @@ import numpy as np
 
 from covermap.core.arrays import Floats, Ints
 from covermap.core.constants import EARTH_RADIUS_M
-from covermap.propagation.itu import walks
+from covermap.propagation.itu import kernels
 from covermap.propagation.itu.profiles import Profiles
 from covermap.propagation.link import Values
 
@@ -17,7 +17,7 @@ _LEAST_HEIGHT_M = 1e-6  # the formulas have a limit at no height, but divide by 
 
 
 class Horizons(NamedTuple):
-    """What `walks.find_horizons` finds."""
+    """What `kernels.find_horizons` finds."""
 
     tx_slope: Floats
     rx_slope: Floats
@@ -28,7 +28,7 @@ class Horizons(NamedTuple):
 
 
 class Zones(NamedTuple):
-    """What `walks.measure_zones` finds."""
+    """What `kernels.measure_zones` finds."""
 
     sea_km: Floats
     longest_land_km: Floats
@@ -55,7 +55,9 @@ class ItuGeometry:
 
     @cached_property
     def zones(self) -> Zones:
-        return Zones(*self.paths.shaped(walks.measure_zones(*self.paths.walk, self.paths.zone)))
+        return Zones(
+            *self.paths.shaped(kernels.measure_zones(*self.paths.kernel_args, self.paths.zone))
+        )
 
     @cached_property
     def sea_share(self) -> Floats:
@@ -77,7 +79,7 @@ class ItuGeometry:
     def smooth_edge(self, radius_km: Values) -> Floats:
         paths = self.paths
         per_path = map(paths.flat, (*self.diffraction_heights_m, radius_km))
-        return walks.find_smooth_edges(*paths.walk, *per_path).reshape(paths.last.shape)
+        return kernels.find_smooth_edges(*paths.kernel_args, *per_path).reshape(paths.last.shape)
 
     @cached_property
     def ends(self) -> tuple[End, End]:
@@ -124,12 +126,12 @@ class ItuGeometry:
         base_m = paths.tx_altitude_m - tx_m
         tilt = (paths.rx_altitude_m - rx_m - base_m) / paths.length_km
         between = self.horizons.tx_sample.flatten(), self.horizons.rx_sample.flatten()
-        peaks_m = walks.find_peaks(paths.along_km, *between, paths.ground_m, paths.flat(tilt))
+        peaks_m = kernels.find_peaks(paths.along_km, *between, paths.ground_m, paths.flat(tilt))
         return peaks_m.reshape(paths.last.shape) - base_m
 
     @cached_property
     def _fitted_m(self) -> Floats:
-        return self.paths.shaped(walks.fit_lines(*self.paths.walk, self.paths.ground_m))
+        return self.paths.shaped(kernels.fit_lines(*self.paths.kernel_args, self.paths.ground_m))
 
     def _heights_above(self, tx_base_m: Floats, rx_base_m: Floats) -> tuple[Floats, Floats]:
         """The antennas' heights above a smooth earth, and at least those above the ground."""
@@ -143,8 +145,8 @@ class ItuGeometry:
         self, radius_km: Values, *, cluttered: bool = False, search_clear: bool = True
     ) -> Horizons:
         paths = self.paths
-        measures, samples = walks.find_horizons(
-            *paths.walk,
+        measures, samples = kernels.find_horizons(
+            *paths.kernel_args,
             paths.ground_m,
             paths.clutter_m if cluttered else np.zeros_like(paths.clutter_m),
             self.bare_km if cluttered else 0.0,

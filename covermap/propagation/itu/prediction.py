@@ -57,7 +57,7 @@ def p452_db(
     _, ground_db = _near_ground_db(geometry, conditions, clear_share, gases_db_km)
     coupling_db = 0.051 * np.exp(0.055 * gains_dbi)
     scatter_db = _scatter_db(geometry, conditions, 190.0, 10.1)
-    return _together_db(ground_db, scatter_db + coupling_db + scatter_db_km * paths.length_km)
+    return _blend_db(ground_db, scatter_db + coupling_db + scatter_db_km * paths.length_km)
 
 
 def p1812_db(
@@ -66,7 +66,7 @@ def p1812_db(
     geometry = ItuGeometry(paths, conditions.radius_km)
     clear_share = _fade_out(geometry.angular_distance_mrad / 0.3 - 1, 0.8)
     sight_db, ground_db = _near_ground_db(geometry, conditions, clear_share, 0.0)
-    median_db = _together_db(ground_db, _scatter_db(geometry, conditions, 190.1, 10.125))
+    median_db = _blend_db(ground_db, _scatter_db(geometry, conditions, 190.1, 10.125))
     sigma_db = np.where(paths.zone[paths.last] == SEA, 0, location_sigma_db)
     return np.maximum(sight_db, median_db - _deviate(location_pct) * sigma_db)
 
@@ -78,7 +78,9 @@ def _near_ground_db(
     paths, time_pct, (tx, rx) = geometry.paths, conditions.time_pct, geometry.ends
     anomalous_pct = ducting.anomalous_pct(geometry, conditions.latitude_deg)
     # 0 in median conditions, and 1 in those as rare as anomalous propagation.
-    rarity = np.where(time_pct < 50, np.minimum(_deviate(time_pct) / _deviate(anomalous_pct), 1), 0)
+    anomalous_weight = np.where(
+        time_pct < 50, np.minimum(_deviate(time_pct) / _deviate(anomalous_pct), 1), 0
+    )
 
     slant_km = paths.slant_km
     free_db = 92.4 + 20 * np.log10(paths.frequency_ghz * slant_km) + gases_db_km * slant_km
@@ -86,13 +88,13 @@ def _near_ground_db(
     sight_db = free_db + focusing_db * np.log10(time_pct / 50)
 
     median_db = diffraction_db = delta_bullington.loss_db(geometry, conditions.polarization)
-    if rarity.any():
+    if anomalous_weight.any():
         rare_db = delta_bullington.loss_db(geometry, conditions.polarization, _ANOMALOUS_RADIUS_KM)
-        diffraction_db = median_db + rarity * (rare_db - median_db)
+        diffraction_db = median_db + anomalous_weight * (rare_db - median_db)
 
     rare_focusing_db = focusing_db * np.log10(np.minimum(time_pct, anomalous_pct) / 50)
     rare_clear_db = rare_focusing_db + (1 - geometry.sea_share) * diffraction_db
-    clear_db = free_db + median_db + rarity * (rare_clear_db - median_db)
+    clear_db = free_db + median_db + anomalous_weight * (rare_clear_db - median_db)
 
     duct_db = ducting.loss_db(geometry, time_pct, anomalous_pct, conditions.coasts_m)
     duct_db = 2.5 * np.logaddexp((duct_db + gases_db_km * paths.length_km) / 2.5, sight_db / 2.5)
@@ -117,7 +119,7 @@ def _scatter_db(
     )
 
 
-def _together_db(one_db: Floats, other_db: Floats) -> Floats:
+def _blend_db(one_db: Floats, other_db: Floats) -> Floats:
     """-5 log(10^(-one / 5) + 10^(-other / 5)), safe from underflow."""
     scale = -np.log(10) / 5
     return np.logaddexp(scale * one_db, scale * other_db) / scale

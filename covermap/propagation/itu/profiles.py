@@ -47,7 +47,7 @@ class Profiles:
         return np.sqrt(self.length_km**2 + ((self.tx_altitude_m - self.rx_altitude_m) / 1000) ** 2)
 
     @property
-    def walk(self) -> tuple[Floats, Ints, Ints]:
+    def kernel_args(self) -> tuple[Floats, Ints, Ints]:
         """The first three arguments of every kernel."""
         return self.along_km, self.first.flatten(), self.last.flatten()
 

@@ -9,7 +9,7 @@ from numpy.random import Generator
 from covermap.core.array_checks import require
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.common import GEOMETRY, HEIGHTS, scattered, tally_outside
+from covermap.propagation.models.common import GEOMETRY, HEIGHTS, draw_normal, tally_outside
 
 _ANTENNA: dict[str, Any] = {
     "kind": "correction",
@@ -51,7 +51,7 @@ def _draw_gain_reduction(
 ) -> Values:
     mean_db = gain_reduction(link, variant, beamwidth_deg=beamwidth_deg)
     sigma_db = (0.93 + 0.02 * _SEASONS[variant]) * np.log(360 / beamwidth_deg)
-    return scattered(link, rng, mean_db, sigma_db)
+    return draw_normal(link, rng, mean_db, sigma_db)
 
 
 @register(
@@ -86,7 +86,7 @@ def _draw_edam(
     bins = np.floor(azimuth_deg * _EDAM_BINS / 360).astype(int) % _EDAM_BINS
     offset_db = offset_sigma_db * rng.standard_normal(_EDAM_BINS)[bins]
     median_db = edam(link, k_gain=k_gain, bin_pattern_db=bin_pattern_db)
-    return scattered(link, rng, median_db + offset_db, sample_sigma_db)
+    return draw_normal(link, rng, median_db + offset_db, sample_sigma_db)
 
 
 @register(

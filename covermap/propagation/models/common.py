@@ -33,7 +33,7 @@ def shape_of(link: Link, *parameters: Values) -> tuple[int, ...]:
     return np.broadcast_shapes(*map(np.shape, (*ends, *parameters)))
 
 
-def scattered(link: Link, rng: Generator, median_db: Values, sigma_db: Values) -> Floats:
+def draw_normal(link: Link, rng: Generator, median_db: Values, sigma_db: Values) -> Floats:
     """An independent normal draw for each path."""
     return rng.normal(median_db, sigma_db, shape_of(link, median_db, sigma_db))
 

@@ -30,7 +30,7 @@ _FLOOR_NAMES = ("1 floor", "2 floors", "3 or more floors")
 
 
 @dataclass(frozen=True)
-class AmongWalls:
+class WallPathModel:
     """The `PathModel` of a model that counts walls and floors, or follows rays among them.
 
     `count(paths, variant, **parameters)` gives the `PathLoss`. Outdoors it is used only by a model
@@ -179,7 +179,7 @@ def floor_factors(
     }
 
 
-def summed(fixed_db: Values, factors: Features) -> PathLoss:
+def total_loss(fixed_db: Values, factors: Features) -> PathLoss:
     """A `PathLoss` of `fixed_db` plus every feature's loss, and at least 0."""
     loss_db = sum((factor.loss_db for factor in factors.values()), np.asarray(fixed_db))
     return PathLoss(np.maximum(loss_db, 0.0), factors)

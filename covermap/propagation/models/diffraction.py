@@ -14,7 +14,7 @@ from covermap.environment.paths import Paths
 from covermap.propagation.declaration import PROFILE, ConfiguredModel, Parameter, register
 from covermap.propagation.features import DIFFRACTION, AverageGround, Feature, PathLoss
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.sweeping import AlongRadials
+from covermap.propagation.models.radial_sweep import TerrainPathModel
 
 K_FACTOR = Parameter("the earth's effective radius over its true one")
 NO_LOSS_BELOW_V = -0.78
@@ -146,7 +146,7 @@ def _sweep(
     valid={"frequency_mhz": (30, np.inf)},
     heights="non-negative",
     spread_db=12.0,
-    over_paths=AlongRadials(_sweep(_knife_edge_db)),
+    over_paths=TerrainPathModel(_sweep(_knife_edge_db)),
 )
 def knife_edge(
     link: Link,
@@ -186,7 +186,7 @@ def knife_edge(
     valid={"frequency_mhz": (30, np.inf)},
     heights="non-negative",
     spread_db=12.0,
-    over_paths=AlongRadials(_sweep(_deygout_db, sides=True)),
+    over_paths=TerrainPathModel(_sweep(_deygout_db, sides=True)),
 )
 def deygout(
     link: Link, variant: str, *, profile_m: Floats, k_factor: Values = STANDARD_K_FACTOR
@@ -204,7 +204,7 @@ def deygout(
     valid={"frequency_mhz": (30, np.inf)},
     heights="non-negative",
     spread_db=12.0,
-    over_paths=AlongRadials(_sweep(_average_terrain_db)),
+    over_paths=TerrainPathModel(_sweep(_average_terrain_db)),
 )
 def itu_terrain(link: Link, *, profile_m: Floats, k_factor: Values = STANDARD_K_FACTOR) -> Values:
     """Free space plus 10 + 20 h / F1, for the point that reaches deepest into the Fresnel zone."""

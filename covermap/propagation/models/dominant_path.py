@@ -10,12 +10,12 @@ from covermap.propagation.features import Feature, PathLoss
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.counting import (
     INDOOR,
-    AmongWalls,
+    WallPathModel,
     floor_factors,
     link_of,
     office_floors_db,
     one_metre_db,
-    summed,
+    total_loss,
     wall_name,
 )
 
@@ -57,7 +57,7 @@ def _follow(
         factors |= floor_factors(paths, office_floors_db)
     ends = link_of(paths)
     unfolded = Link(ends.frequency_mhz, np.maximum(length_m, 1), ends.tx_height_m, ends.rx_height_m)
-    return summed(dominant_path(unfolded, exponent=exponent), factors)
+    return total_loss(dominant_path(unfolded, exponent=exponent), factors)
 
 
 @register(
@@ -72,7 +72,7 @@ def _follow(
         "wall_db": Parameter("of each wall; else its material's, or 15 dB outside", "non-negative"),
     },
     spread_db=8.0,
-    over_paths=AmongWalls(_follow),
+    over_paths=WallPathModel(_follow),
     needs_shapes=True,
     **INDOOR,
 )

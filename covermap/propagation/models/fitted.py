@@ -73,7 +73,9 @@ def regression(
     if from_m is None and to_m is None:
         return loss_db
     far = exponent if far_exponent is None else far_exponent
-    return _carried_on_db(link, held_m, loss_db, np.where(link.distance_m > held_m, far, exponent))
+    return _extrapolated_db(
+        link, held_m, loss_db, np.where(link.distance_m > held_m, far, exponent)
+    )
 
 
 def _frequency_shift_db(link: Link, fitted_mhz: Values, loss_db: Values) -> Floats:
@@ -83,7 +85,7 @@ def _frequency_shift_db(link: Link, fitted_mhz: Values, loss_db: Values) -> Floa
     return shift_db
 
 
-def _carried_on_db(link: Link, held_m: Values, held_db: Values, exponent: Values) -> Floats:
+def _extrapolated_db(link: Link, held_m: Values, held_db: Values, exponent: Values) -> Floats:
     """Extrapolate from the nearest fitted distance. Towards the mast, stop at free space."""
     distance_m, ratio = np.broadcast_arrays(link.distance_m, link.distance_m / held_m)
     text = "The regression was extrapolated beyond its fitted distances"

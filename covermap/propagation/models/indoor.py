@@ -14,16 +14,16 @@ from covermap.environment.paths import Paths
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.features import PathLoss
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.common import scattered, tally_outside
+from covermap.propagation.models.common import draw_normal, tally_outside
 from covermap.propagation.models.counting import (
     FLOORS,
     INDOOR,
-    AmongWalls,
+    WallPathModel,
     floor_factors,
     kind_of,
     link_of,
     refuse_counts,
-    summed,
+    total_loss,
     wall_factors,
 )
 
@@ -62,13 +62,13 @@ def _count_p1238(paths: Paths, variant: str, **counts: Any) -> PathLoss:
     refuse_counts(counts)
     classic = variant if variant in _CLASSIC else "classic-office"
     floors = floor_factors(paths, partial(_classic_floors_db, classic))
-    return summed(itu_p1238(link_of(paths), variant), floors)
+    return total_loss(itu_p1238(link_of(paths), variant), floors)
 
 
 def _draw_p1238(link: Link, variant: str, rng: Generator, **parameters: Values) -> Values:
     """The classic form has no confirmed spread, so it is drawn as its median."""
     sigma_db = _SITE_GENERAL[variant][3] if variant in _SITE_GENERAL else 0.0
-    return scattered(link, rng, itu_p1238(link, variant, **parameters), sigma_db)
+    return draw_normal(link, rng, itu_p1238(link, variant, **parameters), sigma_db)
 
 
 @register(
@@ -81,7 +81,7 @@ def _draw_p1238(link: Link, variant: str, rng: Generator, **parameters: Values) 
     valid={"frequency_mhz": (300, 83_500)},
     spread_db=8.0,
     draw=_draw_p1238,
-    over_paths=AmongWalls(_count_p1238),
+    over_paths=WallPathModel(_count_p1238),
     **INDOOR,
 )
 def itu_p1238(link: Link, variant: str, *, floors: Values = 0.0) -> Values:
@@ -107,7 +107,7 @@ def _count_cost231(
 ) -> PathLoss:
     refuse_counts(counts)
     factors = wall_factors(paths, _cost231_wall_db) | floor_factors(paths, floors_db)
-    return summed(constant_db + link_of(paths).free_space_db, factors)
+    return total_loss(constant_db + link_of(paths).free_space_db, factors)
 
 
 @register(
@@ -121,7 +121,7 @@ def _count_cost231(
         "constant_db": Parameter("a fitted offset", "any"),
     },
     valid={"frequency_mhz": (800, 1900)},
-    over_paths=AmongWalls(_count_cost231),
+    over_paths=WallPathModel(_count_cost231),
     spread_db=8.0,
     **INDOOR,
 )

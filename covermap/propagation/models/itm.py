@@ -21,7 +21,7 @@ from covermap.propagation.itm.settings import (
     require_within,
 )
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.sweeping import AlongRadials
+from covermap.propagation.models.radial_sweep import TerrainPathModel
 
 _FARTHEST_GROUND_M = 9000  # from sea level: anything beyond is a raster's mark for a void
 _SITING = "area mode: 0 random, 1 careful, 2 very careful"
@@ -36,14 +36,14 @@ def sweep(fan: Fan, site: Site, variant: str, caveats: Caveats, **parameters: An
     settings.check()
 
     given_m = np.array([np.full(len(fan.steps), site.height_m), fan.rx_height_m])
-    height_m = _held(given_m, HEIGHT_RANGE_M, "antenna heights", "m", caveats)
+    height_m = _clamped(given_m, HEIGHT_RANGE_M, "antenna heights", "m", caveats)
     if delta_h_m is None:
         mast_m = float(np.clip(site.height_m, *HEIGHT_RANGE_M))
         paths = _measure(fan._replace(rx_height_m=height_m[1]), mast_m, settings, caveats)
     else:
         paths = estimate_geometry(fan.distance_m, height_m, delta_h_m, settings)
     surface_n, limits_n = paths.surface_refractivity_n, SURFACE_REFRACTIVITY_RANGE_N
-    surface_n = _held(surface_n, limits_n, "surface refractivities", "N-units", caveats)
+    surface_n = _clamped(surface_n, limits_n, "surface refractivities", "N-units", caveats)
     paths = replace(paths, surface_refractivity_n=surface_n)
 
     loss_db, edges_only = transmission_loss_db(paths, settings, caveats)
@@ -87,7 +87,7 @@ def sweep(fan: Fan, site: Site, variant: str, caveats: Caveats, **parameters: An
     heights="non-negative",
     floored_under_mast=True,
     includes_ground=True,
-    over_paths=AlongRadials(sweep),
+    over_paths=TerrainPathModel(sweep),
 )
 def itm(
     link: Link,
@@ -177,11 +177,11 @@ def _fan_of(profile_m: Floats, shape: tuple[int, ...], distance_m: Floats, rx_m:
     )
 
 
-def _held(
+def _clamped(
     values: Floats, limits: tuple[float, float], what: str, unit: str, caveats: Caveats
 ) -> Floats:
     low, high = limits
-    held = np.clip(values, low, high)
+    clamped = np.clip(values, low, high)
     text = f"ITM takes {what} from {low:,g} to {high:,g} {unit}, so others were held at the limit"
-    caveats.add(text, values[held != values], unit)
-    return held
+    caveats.add(text, values[clamped != values], unit)
+    return clamped

@@ -19,7 +19,7 @@ from covermap.propagation.declaration import PROFILE, Parameter, register
 from covermap.propagation.itu.profiles import Profiles
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.gases import AIR, STANDARD_PRESSURE_HPA, STANDARD_TEMPERATURE_K
-from covermap.propagation.models.sweeping import AlongRadials
+from covermap.propagation.models.radial_sweep import TerrainPathModel
 
 if TYPE_CHECKING:
     from covermap.propagation.itu.prediction import Conditions
@@ -79,7 +79,7 @@ def _sweep_p1812(fan: Fan, site: Site, variant: str, caveats: Caveats, **paramet
     valid={"frequency_mhz": (30, np.inf)},
     heights="non-negative",
     spread_db=10.0,
-    over_paths=AlongRadials(_sweep_diffraction),
+    over_paths=TerrainPathModel(_sweep_diffraction),
     includes_clutter=True,
 )
 def delta_bullington(
@@ -115,7 +115,7 @@ def delta_bullington(
     },
     valid={"frequency_mhz": (100, 50_000), "distance_m": (0, 1e7)},
     spread_db=10.0,
-    over_paths=AlongRadials(_sweep_p452),
+    over_paths=TerrainPathModel(_sweep_p452),
     includes_clutter=True,
 )
 def itu_p452(
@@ -168,7 +168,7 @@ def itu_p452(
         "rx_height_m": (1, 3000),
     },
     spread_db=10.0,
-    over_paths=AlongRadials(_sweep_p1812),
+    over_paths=TerrainPathModel(_sweep_p1812),
     includes_clutter=True,
 )
 def itu_p1812(

@@ -10,7 +10,7 @@ from covermap.core.array_checks import require
 from covermap.core.arrays import Floats
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.common import FITTED, scattered, shape_of, tally_outside
+from covermap.propagation.models.common import FITTED, draw_normal, shape_of, tally_outside
 from covermap.propagation.models.indoor import FLOORS, floors_db
 
 _FAMILY: dict[str, Any] = {"category": "measured", **FITTED}
@@ -61,7 +61,7 @@ def erceg_greenstein(link: Link, variant: str) -> Values:
 
 
 def _draw_sui(link: Link, variant: str, rng: Generator) -> Values:
-    return scattered(link, rng, sui(link, variant), _TERRAINS[variant].shadow_db)
+    return draw_normal(link, rng, sui(link, variant), _TERRAINS[variant].shadow_db)
 
 
 @register(
@@ -83,10 +83,10 @@ def sui(link: Link, variant: str) -> Values:
 def _draw_imt2000(link: Link, variant: str, rng: Generator, **parameters: Values) -> Values:
     median_db = imt2000(link, variant, **parameters)
     if variant != "indoor":
-        return scattered(link, rng, median_db, 10.0)
+        return draw_normal(link, rng, median_db, 10.0)
     text = "IMT-2000's indoor shadowing was drawn with an unconfirmed spread"
     link.caveats.add(text, np.full(shape_of(link), 12.0), "dB")
-    return scattered(link, rng, median_db, 12.0)
+    return draw_normal(link, rng, median_db, 12.0)
 
 
 @register(
@@ -156,10 +156,10 @@ def _draw_herring(
 ) -> Values:
     """Draw for one street, whose exponent is drawn once unless it is given."""
     if variant == "air-to-ground":
-        return scattered(link, rng, herring(link, variant), 8.3)
+        return draw_normal(link, rng, herring(link, variant), 8.3)
     if exponent is None:
         exponent = rng.uniform(2, 5) + rng.normal(0, 0.22)
-    return scattered(link, rng, herring(link, variant, exponent=exponent), 5.5)
+    return draw_normal(link, rng, herring(link, variant, exponent=exponent), 5.5)
 
 
 @register(

@@ -13,14 +13,14 @@ from covermap.propagation.models.counting import (
     FLOORS,
     INDOOR,
     OFFICE_FLOORS_DB,
-    AmongWalls,
+    WallPathModel,
     at_frequency,
     by_floors,
     floor_factors,
     link_of,
     one_metre_db,
     refuse_counts,
-    summed,
+    total_loss,
 )
 
 # By MHz: the loss at 1 m, the loss of each floor, and the exponent.
@@ -59,7 +59,7 @@ def _count_motley_keenan(paths: Paths, variant: str, **counts: Any) -> PathLoss:
     valid={"frequency_mhz": (900, 1700)},
     spread_db=10.0,
     floored=True,
-    over_paths=AmongWalls(_count_motley_keenan),
+    over_paths=WallPathModel(_count_motley_keenan),
     **INDOOR,
 )
 def motley_keenan(link: Link, *, floors: Values = 0.0) -> Values:
@@ -75,9 +75,9 @@ def _count_floor_attenuation(
     link = link_of(paths)
     if variant not in OFFICE_FLOORS_DB:
         floors = paths.floors_crossed.astype(float)
-        return summed(floor_attenuation(link, variant, exponent=exponent, floors=floors), {})
+        return total_loss(floor_attenuation(link, variant, exponent=exponent, floors=floors), {})
     factors = floor_factors(paths, partial(by_floors, OFFICE_FLOORS_DB[variant]))
-    return summed(floor_attenuation(link, variant, exponent=exponent), factors)
+    return total_loss(floor_attenuation(link, variant, exponent=exponent), factors)
 
 
 @register(
@@ -89,7 +89,7 @@ def _count_floor_attenuation(
     caveat="Its exponents through one, two and three floors are 4.19, 5.04 and 5.22.",
     parameters={"exponent": Parameter("on one floor"), "floors": FLOORS},
     spread_db=10.0,
-    over_paths=AmongWalls(_count_floor_attenuation),
+    over_paths=WallPathModel(_count_floor_attenuation),
     **INDOOR,
 )
 def floor_attenuation(

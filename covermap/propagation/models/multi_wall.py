@@ -14,7 +14,7 @@ from covermap.propagation.models.counting import (
     INCIDENCE,
     INDOOR,
     WALLS,
-    AmongWalls,
+    WallPathModel,
     floor_factors,
     kind_of,
     link_of,
@@ -22,7 +22,7 @@ from covermap.propagation.models.counting import (
     office_floors_db,
     one_metre_db,
     refuse_counts,
-    summed,
+    total_loss,
     wall_factors,
 )
 
@@ -58,7 +58,7 @@ def _count_multi_wall(
     if exponent is None:
         exponent = _EXPONENT_BETWEEN_WALLS if walls else _EXPONENT_FOR_UNKNOWN_WALLS
     floors = floor_factors(paths, partial(floors_db, floor_db=floor_db))
-    return summed(multi_wall(link_of(paths), exponent=exponent), walls | floors)
+    return total_loss(multi_wall(link_of(paths), exponent=exponent), walls | floors)
 
 
 @register(
@@ -70,7 +70,7 @@ def _count_multi_wall(
         **_COUNTS,
     },
     spread_db=8.0,
-    over_paths=AmongWalls(_count_multi_wall),
+    over_paths=WallPathModel(_count_multi_wall),
     **INDOOR,
 )
 def multi_wall(
@@ -98,7 +98,7 @@ def _count_partition(paths: Paths, variant: str, **parameters: Any) -> PathLoss:
     source="Seidel and Rappaport 1992",
     parameters=_COUNTS,
     spread_db=8.0,
-    over_paths=AmongWalls(_count_partition),
+    over_paths=WallPathModel(_count_partition),
     **INDOOR,
 )
 def partition(
@@ -128,7 +128,7 @@ def _count_murch(
         oblique=True,
     )
     floors = floor_factors(paths, partial(floors_db, floor_db=floor_db), oblique=True)
-    return summed(murch(link_of(paths)), walls | floors)
+    return total_loss(murch(link_of(paths)), walls | floors)
 
 
 @register(
@@ -142,7 +142,7 @@ def _count_murch(
         "incidence_deg": INCIDENCE,
     },
     spread_db=8.0,
-    over_paths=AmongWalls(_count_murch),
+    over_paths=WallPathModel(_count_murch),
     **INDOOR,
 )
 def murch(

@@ -18,7 +18,7 @@ from covermap.propagation.models.common import (
     shape_of,
     tally_outside,
 )
-from covermap.propagation.models.counting import AmongWalls, enters_building, link_of
+from covermap.propagation.models.counting import WallPathModel, enters_building, link_of
 
 _FAMILY: dict[str, Any] = {
     "kind": "correction",
@@ -149,7 +149,7 @@ def _count_p2109(
     valid={"frequency_mhz": (80, 100_000)},
     unused=GEOMETRY,
     draw=_draw_p2109,
-    over_paths=AmongWalls(_count_p2109),
+    over_paths=WallPathModel(_count_p2109),
     **_FAMILY,
 )
 def itu_p2109(

@@ -8,10 +8,10 @@ from covermap.propagation.features import PathLoss
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.counting import (
     INDOOR,
-    AmongWalls,
+    WallPathModel,
     floor_factors,
     office_floors_db,
-    summed,
+    total_loss,
 )
 
 
@@ -19,7 +19,7 @@ def _trace(paths: Paths, variant: str, **parameters: Any) -> PathLoss:
     from covermap.propagation import tracing  # numba is slow to import
 
     floors = floor_factors(paths, office_floors_db) if paths.scene.indoors else {}
-    return summed(tracing.loss_db(paths, **parameters), floors)
+    return total_loss(tracing.loss_db(paths, **parameters), floors)
 
 
 @register(
@@ -32,7 +32,7 @@ def _trace(paths: Paths, variant: str, **parameters: Any) -> PathLoss:
         "ground": Parameter("whether each ray has a twin", choices=("reflecting", "absorbing")),
     },
     spread_db=8.0,
-    over_paths=AmongWalls(_trace),
+    over_paths=WallPathModel(_trace),
     needs_shapes=True,
     **INDOOR,
 )

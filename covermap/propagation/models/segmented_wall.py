@@ -15,14 +15,14 @@ from covermap.propagation.models.counting import (
     INCIDENCE,
     INDOOR,
     WALLS,
-    AmongWalls,
+    WallPathModel,
     floor_factors,
     has_drawn_walls,
     link_of,
     oblique_db,
     one_metre_db,
     refuse_counts,
-    summed,
+    total_loss,
     wall_factors,
 )
 from covermap.propagation.models.multi_wall import FLOOR_DB, floors_db
@@ -91,7 +91,7 @@ def _count(
     }
     walls = wall_factors(paths, lambda material: wall_db, oblique=True)
     floors = floor_factors(paths, partial(floors_db, floor_db=floor_db), oblique=True)
-    return summed(one_metre_db(link), exponents | walls | floors)
+    return total_loss(one_metre_db(link), exponents | walls | floors)
 
 
 @register(
@@ -110,7 +110,7 @@ def _count(
         "floor_db": FLOOR_DB,
     },
     spread_db=9.0,
-    over_paths=AmongWalls(_count),
+    over_paths=WallPathModel(_count),
     **INDOOR,
 )
 def segmented_wall(

@@ -7,7 +7,7 @@ from numpy.random import Generator
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.common import (
-    scattered,
+    draw_normal,
     tally_outside,
 )
 from covermap.propagation.models.hata import large_city_uhf_db
@@ -29,7 +29,7 @@ def _draw(link: Link, variant: str, rng: Generator, **parameters: Values) -> Val
     sigma_db: Values = _SHADOWING_DB[variant]
     if variant == "rma-los":
         sigma_db = np.where(link.distance_m > _rural_break_m(link), 6.0, sigma_db)
-    return scattered(link, rng, tr38901(link, variant, **parameters), sigma_db)
+    return draw_normal(link, rng, tr38901(link, variant, **parameters), sigma_db)
 
 
 @register(
@@ -55,20 +55,20 @@ def tr38901(
     _tally_ranges(link, variant)
     log_f, log_r, hr = log10(link.frequency_mhz / 1000), link.log_slant_m, link.rx_height_m
     if scenario == "uma":
-        seen_db = 28 + 20 * log_f + 22 * log_r + 18 * _decades_past_break(link)
-        hidden_db = 13.54 + 20 * log_f - 0.6 * (hr - 1.5) + 39.08 * log_r
+        los_db = 28 + 20 * log_f + 22 * log_r + 18 * _decades_past_break(link)
+        nlos_db = 13.54 + 20 * log_f - 0.6 * (hr - 1.5) + 39.08 * log_r
     elif scenario == "umi":
-        seen_db = 32.4 + 20 * log_f + 21 * log_r + 19 * _decades_past_break(link)
-        hidden_db = 22.4 + 21.3 * log_f - 0.3 * (hr - 1.5) + 35.3 * log_r
+        los_db = 32.4 + 20 * log_f + 21 * log_r + 19 * _decades_past_break(link)
+        nlos_db = 22.4 + 21.3 * log_f - 0.3 * (hr - 1.5) + 35.3 * log_r
     elif scenario == "rma":
         tally_outside(link, _TITLE, "building heights", building_height_m, (5, 50), "m")
         tally_outside(link, _TITLE, "street widths", street_width_m, (5, 50), "m")
-        seen_db = _rural_seen_db(link, building_height_m)
-        hidden_db = _rural_hidden_db(link, building_height_m, street_width_m)
+        los_db = _rural_los_db(link, building_height_m)
+        nlos_db = _rural_nlos_db(link, building_height_m, street_width_m)
     else:
-        seen_db = 32.4 + 20 * log_f + 17.3 * log_r
-        hidden_db = 17.3 + 24.9 * log_f + 38.3 * log_r
-    return seen_db if sight == "los" else np.maximum(seen_db, hidden_db)
+        los_db = 32.4 + 20 * log_f + 17.3 * log_r
+        nlos_db = 17.3 + 24.9 * log_f + 38.3 * log_r
+    return los_db if sight == "los" else np.maximum(los_db, nlos_db)
 
 
 def _decades_past_break(link: Link) -> Values:
@@ -86,7 +86,7 @@ def _rural_break_m(link: Link) -> Values:
     return 2 * np.pi * link.tx_height_m * link.rx_height_m * link.frequency_mhz / 300
 
 
-def _rural_seen_db(link: Link, h: Values) -> Values:
+def _rural_los_db(link: Link, h: Values) -> Values:
     break_m = _rural_break_m(link)
     slant_m = np.sqrt(link.distance_m**2 + (link.tx_height_m - link.rx_height_m) ** 2)
     near_m = np.where(link.distance_m <= break_m, slant_m, break_m)
@@ -98,7 +98,7 @@ def _rural_seen_db(link: Link, h: Values) -> Values:
     return offset_db + near_db + 40 * (link.log_slant_m - log_near)
 
 
-def _rural_hidden_db(link: Link, h: Values, width_m: Values) -> Values:
+def _rural_nlos_db(link: Link, h: Values, width_m: Values) -> Values:
     log_ht = log10(link.tx_height_m)
     town_db = 161.04 - 7.1 * log10(width_m) + 7.5 * log10(h)
     heights_db = (24.37 - 3.7 * (h / link.tx_height_m) ** 2) * log_ht + large_city_uhf_db(link)

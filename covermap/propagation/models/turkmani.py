@@ -17,7 +17,7 @@ from covermap.propagation.models.counting import (
     FLOOR,
     FLOORS,
     INDOOR,
-    AmongWalls,
+    WallPathModel,
     at_frequency,
     enters_building,
     floor_factors,
@@ -115,7 +115,7 @@ def _count_within(
     valid=_BAND,
     spread_db=11.6,
     floored=True,
-    over_paths=AmongWalls(_count_within),
+    over_paths=WallPathModel(_count_within),
     **_SOURCE,
     **INDOOR,
 )
@@ -178,7 +178,7 @@ def _count_into(
     spread_db=8.0,
     floored=True,
     includes=("building entry",),
-    over_paths=AmongWalls(_count_into),
+    over_paths=WallPathModel(_count_into),
     **_SOURCE,
     **INDOOR,
 )
@@ -222,7 +222,7 @@ def _count_penetration(
     valid=_BAND,
     heights="non-negative",
     unused=GEOMETRY,
-    over_paths=AmongWalls(_count_penetration),
+    over_paths=WallPathModel(_count_penetration),
     **_SOURCE,
 )
 def building_penetration(

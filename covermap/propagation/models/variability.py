@@ -10,7 +10,13 @@ from covermap.core.array_checks import require
 from covermap.core.errors import InputError
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.common import GEOMETRY, normal_quantile, scattered, shape_of, share
+from covermap.propagation.models.common import (
+    GEOMETRY,
+    draw_normal,
+    normal_quantile,
+    shape_of,
+    share,
+)
 
 _FAMILY: dict[str, Any] = {
     "kind": "fade-margin",
@@ -28,7 +34,7 @@ def okumura_sigma_db(frequency_mhz: Values, variant: str) -> Values:
 
 
 def _draw_shadowing(link: Link, variant: str, rng: Generator, *, percent: Values = 50.0) -> Values:
-    return scattered(link, rng, 0.0, okumura_sigma_db(link.frequency_mhz, variant))
+    return draw_normal(link, rng, 0.0, okumura_sigma_db(link.frequency_mhz, variant))
 
 
 @register(

@@ -12,7 +12,7 @@ from covermap.environment.paths import Paths
 from covermap.environment.segments import require_shapes
 from covermap.propagation.models.counting import floor_factors, office_floors_db
 from covermap.propagation.tracing.beams import DIFFRACTION, FREE_PASS, REFLECTION, SITE
-from covermap.propagation.tracing.sums import (
+from covermap.propagation.tracing.power_delay import (
     NUDGE_M,
     arrivals,
     free_space,

@@ -29,7 +29,9 @@ def boxes_m(faces: Faces, beams: Beams) -> Floats:
 
 
 @njit(cache=True, nogil=True)
-def lit(faces: Faces, beams: Beams, boxes: Floats, x_m: Floats, y_m: Floats) -> tuple[Ints, Ints]:
+def find_illuminated(
+    faces: Faces, beams: Beams, boxes: Floats, x_m: Floats, y_m: Floats
+) -> tuple[Ints, Ints]:
     """The indices of every pair of a beam and a place within it. Places must be sorted by x."""
     lighting, places = [0][:0], [0][:0]
     south_m, north_m = y_m.min(), y_m.max()
@@ -52,7 +54,7 @@ def lit(faces: Faces, beams: Beams, boxes: Floats, x_m: Floats, y_m: Floats) -> 
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def follow(
+def trace_back(
     faces: Faces,
     beams: Beams,
     build: Ints,

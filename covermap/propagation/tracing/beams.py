@@ -44,7 +44,7 @@ class Faces(NamedTuple):
     length_m: Floats
     material: Ints
     loss_db: Floats  # at normal incidence
-    spared: Flags  # the site's own walls, which add no loss to a ray straight from it
+    exempt: Flags  # the site's own walls, which add no loss to a ray straight from it
     solid: bool  # they bound buildings, which a ray may enter but not leave
     west_m: float
     south_m: float

@@ -71,7 +71,7 @@ def grow(faces: Faces, seeds: Beams, beams: Beams, count: int) -> tuple[int, int
 def _branch(faces: Faces, beam: Any, index: int, waiting: Beams, depth: int) -> int:
     """Queue what passes through the wall that `beam` ends on, and what that wall reflects."""
     wall = beam.exit
-    is_free = (faces.spared[wall] and beam.spent_db == 0) or _is_far_face(faces, beam)
+    is_free = (faces.exempt[wall] and beam.spent_db == 0) or _is_far_face(faces, beam)
     waiting[depth] = beam
     child = waiting[depth]
     child.parent, child.entry, child.kind = index, wall, FREE_PASS

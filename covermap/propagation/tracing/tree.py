@@ -12,13 +12,13 @@ from covermap.core.errors import LimitError
 from covermap.core.site import Site
 from covermap.environment.scene import Scene
 from covermap.environment.segments import Corners, Segments, segments_of
-from covermap.propagation.tracing.arrivals import boxes_m, lit
+from covermap.propagation.tracing.arrivals import boxes_m, find_illuminated
 from covermap.propagation.tracing.beams import BEAM, DIFFRACTION, SITE, Beams
 from covermap.propagation.tracing.growth import ALLOWANCE_DB, DIFFRACTION_DB, grow
-from covermap.propagation.tracing.walls import Reflectors, walls_about
+from covermap.propagation.tracing.walls import Reflectors, reflectors_for
 
 MAX_BEAMS = 2_000_000  # 240 MB
-BOUNCES_OF_A_CORNER = 2  # a diffracted ray has this many fewer reflections
+REFLECTIONS_PER_DIFFRACTION = 2  # a diffracted ray has this many fewer reflections
 _WEDGES = 16
 _BATCH = 2048  # places whose rays are held at once
 _OFF_CORNER_M = 1e-3  # a corner radiates from just outside itself, clear of its own faces
@@ -34,14 +34,16 @@ class Tree:
     beams: Beams
     boxes_m: Floats
 
-    def light(self, x_m: Floats, y_m: Floats) -> Iterator[tuple[Ints, Ints]]:
+    def illuminate(self, x_m: Floats, y_m: Floats) -> Iterator[tuple[Ints, Ints]]:
         """The beam and the place of every ray that arrives, a strip of places at a time."""
         known = np.flatnonzero(np.isfinite(x_m + y_m))
         northward = known[np.argsort(y_m[known])]
         for start in range(0, len(known), _BATCH):
             strip = northward[start : start + _BATCH]
             strip = strip[np.argsort(x_m[strip])]
-            beam, place = lit(self.walls.faces, self.beams, self.boxes_m, x_m[strip], y_m[strip])
+            beam, place = find_illuminated(
+                self.walls.faces, self.beams, self.boxes_m, x_m[strip], y_m[strip]
+            )
             yield beam, strip[place]
 
 
@@ -77,7 +79,7 @@ class _Request:
 def _tree(request: _Request) -> Tree | float:
     """The tree or, if it is too large, an estimate of its number of beams. Both are cached."""
     segments, site, reflections = request.segments, request.site, request.reflections
-    walls = walls_about(request.scene, segments, site)
+    walls = reflectors_for(request.scene, segments, site)
     beams = np.empty(MAX_BEAMS, BEAM)  # pages that are never written to take no memory
 
     seeds = _wedges(2 * np.pi / _WEDGES * np.arange(_WEDGES), 2 * np.pi / _WEDGES)
@@ -88,7 +90,7 @@ def _tree(request: _Request) -> Tree | float:
     if request.diffractions and len(segments):
         so_far = Tree(walls, segments.height_m, beams[:count], boxes_m(walls.faces, beams[:count]))
         corners = segments.corners._replace(at_m=segments.corners.at_m - [site.x_m, site.y_m])
-        seeds, before = _shadows(so_far, corners, reflections), count
+        seeds, before = _diffracted_beams(so_far, corners, reflections), count
         count, finished = grow(walls.faces, seeds, beams, count)
         if finished < len(seeds):
             return before + (count - before) * len(seeds) / (finished + 0.5)
@@ -104,7 +106,7 @@ def _wedges(from_rad: Floats, span_rad: Floats | float) -> Beams:
     return wedges
 
 
-def _shadows(tree: Tree, corners: Corners, reflections: int) -> Beams:
+def _diffracted_beams(tree: Tree, corners: Corners, reflections: int) -> Beams:
     """The diffracted beams: at each lit corner, a wedge from the shadow boundary to the wall."""
     outward_rad = corners.face_rad + corners.open_rad / 2
     x_m = corners.at_m[:, 0] + _OFF_CORNER_M * np.cos(outward_rad)
@@ -112,11 +114,11 @@ def _shadows(tree: Tree, corners: Corners, reflections: int) -> Beams:
     bounces, spent_db = tree.beams["bounces"], tree.beams["spent_db"] + DIFFRACTION_DB
     may_cross = (spent_db <= ALLOWANCE_DB) & (not tree.walls.faces.solid)
     able = np.flatnonzero(
-        (bounces >= min(BOUNCES_OF_A_CORNER, reflections))
+        (bounces >= min(REFLECTIONS_PER_DIFFRACTION, reflections))
         & (may_cross | (tree.beams["has_crossed"] == 0))
     )
     lighting = Tree(tree.walls, tree.height_m, tree.beams[able], tree.boxes_m[able])
-    beam, corner = np.hstack([np.empty((2, 0), int), *map(np.array, lighting.light(x_m, y_m))])
+    beam, corner = np.hstack([np.empty((2, 0), int), *map(np.array, lighting.illuminate(x_m, y_m))])
     beam = able[beam]
 
     back_m = tree.beams["x_m"][beam] - x_m[corner], tree.beams["y_m"][beam] - y_m[corner]
@@ -132,6 +134,6 @@ def _shadows(tree: Tree, corners: Corners, reflections: int) -> Beams:
     seeds["x_m"], seeds["y_m"], seeds["edge"] = x_m[corner], y_m[corner], corners.segment[corner]
     seeds["kind"], seeds["parent"], seeds["spent_db"] = DIFFRACTION, beam, spent_db[beam]
     seeds["before_m"] = np.tile(np.hypot(*back_m), 2)
-    seeds["bounces"] = np.maximum(bounces[beam] - BOUNCES_OF_A_CORNER, 0)
+    seeds["bounces"] = np.maximum(bounces[beam] - REFLECTIONS_PER_DIFFRACTION, 0)
     seeds["has_crossed"], seeds["has_turned"] = tree.beams["has_crossed"][beam], 1
     return seeds[np.tile(span_rad > 1e-6, 2)]

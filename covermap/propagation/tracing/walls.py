@@ -26,7 +26,7 @@ class Reflectors(NamedTuple):
     gains: Floats  # by build, the shares of power passed and reflected at each of the cosines
 
 
-def walls_about(scene: Scene, segments: Segments, site: Site) -> Reflectors:
+def reflectors_for(scene: Scene, segments: Segments, site: Site) -> Reflectors:
     x_m, y_m, frequency_mhz = site.x_m, site.y_m, site.frequency_mhz
     ends_m = segments.ends_m - [x_m, y_m, x_m, y_m]
     run_m = ends_m[:, 2:] - ends_m[:, :2]
@@ -37,19 +37,19 @@ def walls_about(scene: Scene, segments: Segments, site: Site) -> Reflectors:
         names, material = segments.kinds, segments.kind
         thickness_m = np.nan_to_num(plan.walls.thickness_m[segments.owner])
         loss_db = plan.wall_loss_db(frequency_mhz)[segments.owner]
-        spared = mounted_on(plan.walls, site)[segments.owner]
+        exempt = mounted_on(plan.walls, site)[segments.owner]
     else:
         names, material = (FACADE,), np.zeros(len(segments), np.int64)
         thickness_m = np.full(len(segments), _FACADE_M)
         loss_db = np.full(len(segments), facade_db(frequency_mhz))
-        spared = segments.owner == building_at(scene, np.array([x_m]), np.array([y_m]))[0]
+        exempt = segments.owner == building_at(scene, np.array([x_m]), np.array([y_m]))[0]
 
     described = np.column_stack([material, thickness_m, loss_db])
     builds, build = np.unique(described, axis=0, return_inverse=True)
     gains = [_gains(names[int(i)], m, db, frequency_mhz) for i, m, db in builds.tolist()]
     grid = segments.grid
     faces = Faces(
-        ends_m, lines, length_m, material, loss_db.astype(float), spared, not segments.passable,
+        ends_m, lines, length_m, material, loss_db.astype(float), exempt, not segments.passable,
         grid.west_m - x_m, grid.south_m - y_m, grid.cell_m, grid.columns, grid.rows,
         grid.first_listed, grid.listed,
     )  # fmt: skip

@@ -12,14 +12,14 @@ from covermap.core.arrays import Floats, Ints
 from covermap.core.compiled import njit
 from covermap.environment.segments import cross_segments
 from covermap.propagation.dominant.legs import (
-    LEAN,
-    Maze,
-    Met,
+    NO_REFCOUNT,
+    LegCrossings,
+    VisibilityGraph,
     add_leg,
     angle_rad,
+    empty_crossings,
     is_taut,
     leg_db,
-    room_for,
     spreading_db,
 )
 from covermap.propagation.dominant.search import ROUTES_PER_CORNER, Routes
@@ -30,8 +30,8 @@ _SPARE_LINES = 3  # looked at past a leg's limit, since not every line hides a w
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def go_straight(
-    maze: Maze, places_m: Floats, roofs_m: Floats, site_m: float, wavelength_m: float
+def direct_routes(
+    graph: VisibilityGraph, places_m: Floats, roofs_m: Floats, site_m: float, wavelength_m: float
 ) -> Floats:
     """Each place's direct route: through the walls, or over the roofs if that loses less.
 
@@ -39,24 +39,24 @@ def go_straight(
 
     A place is x, y, its height, and how far it is below the site. Indoors there are no roofs.
     """
-    site, met = len(maze.nodes_m) - 1, room_for(len(maze.kind) + 1)
-    site_x_m, site_y_m = maze.nodes_m[site, 0], maze.nodes_m[site, 1]
-    out = np.zeros((len(places_m), WALLS_DB + maze.kinds))
+    site, met = len(graph.nodes_m) - 1, empty_crossings(len(graph.kind) + 1)
+    site_x_m, site_y_m = graph.nodes_m[site, 0], graph.nodes_m[site, 1]
+    out = np.zeros((len(places_m), WALLS_DB + graph.kinds))
     for i in range(len(places_m)):
         x_m, y_m = places_m[i, 0], places_m[i, 1]
         length_m = out[i, LENGTH_M] = math.hypot(x_m - site_x_m, y_m - site_y_m)
-        if maze.drawn:
-            add_leg(out[i, WALLS_DB:], maze, site, x_m, y_m, met)
+        if graph.is_floor_plan:
+            add_leg(out[i, WALLS_DB:], graph, site, x_m, y_m, met)
             continue
         through_db = from_site = from_place = 0.0
         for j in range(
-            cross_segments(maze.grid, site_x_m, site_y_m, x_m, y_m, met.segment, met.at_m)
+            cross_segments(graph.grid, site_x_m, site_y_m, x_m, y_m, met.segment, met.at_m)
         ):
             wall, at_m = met.segment[j], met.at_m[j]
             above_m = roofs_m[wall] - site_m - (places_m[i, 2] - site_m) * at_m / length_m
-            if above_m > 0 and maze.site_wall_db[wall] > 0:
-                through_db += maze.site_wall_db[wall]
-                out[i, WALLS_DB + maze.kind[wall]] += maze.site_wall_db[wall]
+            if above_m > 0 and graph.site_wall_db[wall] > 0:
+                through_db += graph.site_wall_db[wall]
+                out[i, WALLS_DB + graph.kind[wall]] += graph.site_wall_db[wall]
                 from_site = max(from_site, above_m / at_m)
                 from_place = max(from_place, above_m / (length_m - at_m))
         nu = math.sqrt(2 * length_m * from_site * from_place / wavelength_m)
@@ -68,15 +68,17 @@ def go_straight(
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def go_round(maze: Maze, routes: Routes, places_m: Floats, block: Ints, out: Floats) -> None:
+def route_via_corners(
+    graph: VisibilityGraph, routes: Routes, places_m: Floats, block: Ints, out: Floats
+) -> None:
     """Replace the straight routes of one block's places wherever a corner offers a better one."""
     best_db = np.empty(len(block))
     for j, i in enumerate(block):
-        best_db[j] = spreading_db(maze.slope_db, out[i, LENGTH_M], places_m[i, 3])
+        best_db[j] = spreading_db(graph.slope_db, out[i, LENGTH_M], places_m[i, 3])
         for column in range(ROOFS_DB, out.shape[1]):
             best_db[j] += out[i, column]
-    candidates, least_db = _candidates(maze, routes, places_m, block, best_db.max())
-    order, met, nodes_m = np.argsort(least_db), room_for(maze.most_lines + 1), maze.nodes_m
+    candidates, least_db = _candidates(graph, routes, places_m, block, best_db.max())
+    order, met, nodes_m = np.argsort(least_db), empty_crossings(graph.most_lines + 1), graph.nodes_m
     cast_to, cast_db = np.full(len(nodes_m), -1), np.empty(len(nodes_m))  # the last leg of each
     for j, i in enumerate(block):
         x_m, y_m, best = places_m[i, 0], places_m[i, 1], -1
@@ -90,26 +92,26 @@ def go_round(maze: Maze, routes: Routes, places_m: Floats, block: Ints, out: Flo
             if not is_taut(east, north, east_m, north_m, nodes_m[node, 2], nodes_m[node, 3]):
                 continue
             if cast_to[node] != i:
-                cast_to[node], cast_db[node] = i, leg_db(maze, node, x_m, y_m, met)
+                cast_to[node], cast_db[node] = i, leg_db(graph, node, x_m, y_m, met)
             if least_db[k] + cast_db[node] >= best_db[j]:
                 continue
             length_m = routes.length_m[route] + math.sqrt(east_m**2 + north_m**2)
             turn_rad = angle_rad(east, north, east_m, north_m)
-            loss_db = routes.excess_db[route] + cast_db[node] + maze.turn_db_rad * turn_rad
-            loss_db += spreading_db(maze.slope_db, length_m, places_m[i, 3])
+            loss_db = routes.excess_db[route] + cast_db[node] + graph.turn_db_rad * turn_rad
+            loss_db += spreading_db(graph.slope_db, length_m, places_m[i, 3])
             if loss_db < best_db[j]:
                 best, best_db[j] = route, loss_db
                 out[i, LENGTH_M], out[i, TURNED_RAD] = length_m, routes.turned_rad[route] + turn_rad
         if best >= 0:
             out[i, ROOFS_DB] = 0.0
-            for kind in range(maze.kinds):
+            for kind in range(graph.kinds):
                 out[i, WALLS_DB + kind] = routes.walls_db[best, kind]
-            add_leg(out[i, WALLS_DB:], maze, best // ROUTES_PER_CORNER, x_m, y_m, met)
+            add_leg(out[i, WALLS_DB:], graph, best // ROUTES_PER_CORNER, x_m, y_m, met)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _candidates(
-    maze: Maze, routes: Routes, places_m: Floats, block: Ints, worst_db: float
+    graph: VisibilityGraph, routes: Routes, places_m: Floats, block: Ints, worst_db: float
 ) -> tuple[Ints, Floats]:
     """The routes that might serve a block, and the least loss that each could give."""
     x_m = y_m = radius_m = 0.0
@@ -119,7 +121,7 @@ def _candidates(
         drop_m = min(drop_m, abs(places_m[i, 3]))
     for i in block:
         radius_m = max(radius_m, math.hypot(places_m[i, 0] - x_m, places_m[i, 1] - y_m) + 1e-6)
-    met, nodes_m, count = room_for(maze.most_lines + _SPARE_LINES), maze.nodes_m, 0
+    met, nodes_m, count = empty_crossings(graph.most_lines + _SPARE_LINES), graph.nodes_m, 0
     kept, least_db = np.empty(len(routes.length_m), np.int64), np.empty(len(routes.length_m))
     for node in range(len(nodes_m) - 1):
         east_m, north_m, first = x_m - nodes_m[node, 0], y_m - nodes_m[node, 1], count
@@ -132,24 +134,26 @@ def _candidates(
             if min(past_ray_m, before_corner_m) < -radius_m:  # no taut bend reaches the block
                 continue
             length_m = routes.length_m[route] + max(away_m - radius_m, 0.0)
-            loss_db = routes.excess_db[route] + spreading_db(maze.slope_db, length_m, drop_m)
+            loss_db = routes.excess_db[route] + spreading_db(graph.slope_db, length_m, drop_m)
             if loss_db < worst_db and away_m > radius_m:
                 turn_rad = angle_rad(east, north, east_m, north_m) - math.asin(radius_m / away_m)
-                loss_db += maze.turn_db_rad * max(turn_rad, 0.0)
+                loss_db += graph.turn_db_rad * max(turn_rad, 0.0)
             if loss_db < worst_db:
                 kept[count], least_db[count] = route, loss_db
                 count += 1
-        if count > first and _is_hidden(maze, node, x_m, y_m, radius_m, met):
+        if count > first and _is_hidden(graph, node, x_m, y_m, radius_m, met):
             count = first
     return kept[:count], least_db[:count]
 
 
-@njit(**LEAN)
-def _is_hidden(maze: Maze, node: int, x_m: float, y_m: float, radius_m: float, met: Met) -> bool:
+@njit(**NO_REFCOUNT)
+def _is_hidden(
+    graph: VisibilityGraph, node: int, x_m: float, y_m: float, radius_m: float, met: LegCrossings
+) -> bool:
     """Whether a disc is wholly hidden from a node by more lines than a leg may cross."""
-    from_x_m, from_y_m, ends_m = maze.nodes_m[node, 0], maze.nodes_m[node, 1], maze.grid.ends_m
+    from_x_m, from_y_m, ends_m = graph.nodes_m[node, 0], graph.nodes_m[node, 1], graph.grid.ends_m
     east_m, north_m, shading = x_m - from_x_m, y_m - from_y_m, 0
-    for i in range(cross_segments(maze.grid, from_x_m, from_y_m, x_m, y_m, met.segment, met.at_m)):
+    for i in range(cross_segments(graph.grid, from_x_m, from_y_m, x_m, y_m, met.segment, met.at_m)):
         wall = met.segment[i]
         x0, y0 = ends_m[wall, 0] - from_x_m, ends_m[wall, 1] - from_y_m
         x1, y1 = ends_m[wall, 2] - from_x_m, ends_m[wall, 3] - from_y_m
@@ -158,7 +162,7 @@ def _is_hidden(maze: Maze, node: int, x_m: float, y_m: float, radius_m: float, m
             and _clears(east_m, north_m, x1, y1, radius_m)
             and _clears(east_m - x0, north_m - y0, x1 - x0, y1 - y0, radius_m)
         )
-    return shading > maze.most_lines
+    return shading > graph.most_lines
 
 
 @njit(cache=True, nogil=True)

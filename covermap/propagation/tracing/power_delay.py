@@ -13,7 +13,7 @@ from covermap.environment.paths import Paths
 from covermap.environment.segments import segments_of
 from covermap.propagation.models.diffraction import knife_edge_db
 from covermap.propagation.roofs import over_roofs_db
-from covermap.propagation.tracing.arrivals import follow
+from covermap.propagation.tracing.arrivals import trace_back
 from covermap.propagation.tracing.tree import Tree, tree_of
 from covermap.propagation.tracing.walls import building_at, facade_db, permittivity_of
 
@@ -55,10 +55,10 @@ def arrivals(
     for floor in np.unique(floors).tolist():
         tree, here = tree_of(paths.scene, floor, site, *orders), np.flatnonzero(floors == floor)
         faces, build, gains = tree.walls
-        for beam, which in tree.light(x_m[here], y_m[here]):
+        for beam, which in tree.illuminate(x_m[here], y_m[here]):
             place = here[which]
             climbs_m = climb_m[place]
-            share, plan_m, detour_m = follow(
+            share, plan_m, detour_m = trace_back(
                 faces, tree.beams, build, gains, tree.height_m - site.height_m,
                 beam, x_m[place], y_m[place], climbs_m,
             )  # fmt: skip
@@ -69,7 +69,7 @@ def arrivals(
             power = share * (wavelength_m / (4 * np.pi) / length_m) ** 2
             interference: Floats = np.ones(len(place))
             if ground == "reflecting" and (floor == site.floor or not paths.scene.indoors):
-                strength, interference = _bounce(paths, length_m, rx_height_m[place])
+                strength, interference = _ground_reflection(paths, length_m, rx_height_m[place])
                 power[1] *= strength
             else:
                 power[1] = 0
@@ -113,7 +113,9 @@ def under_a_roof(paths: Paths, x_m: Any, y_m: Any, height_m: Any) -> tuple[Ints,
     return holder, (holder >= 0) & (np.broadcast_to(height_m, np.shape(x_m)).ravel() < roof_m)
 
 
-def _bounce(paths: Paths, length_m: Floats, rx_height_m: Floats) -> tuple[Floats, Floats]:
+def _ground_reflection(
+    paths: Paths, length_m: Floats, rx_height_m: Floats
+) -> tuple[Floats, Floats]:
     """The share of power that the ground reflects, and the pair's interference.
 
     The pair keeps its phase over a neighbourhood only where their lengths differ by under half a
@@ -130,9 +132,9 @@ def _bounce(paths: Paths, length_m: Floats, rx_height_m: Floats) -> tuple[Floats
 
     waves = (length_m[1] - length_m[0]) / wavelength_m
     near, interference = np.flatnonzero(waves < 1), np.ones(len(waves))
-    twin = reflection[near] * length_m[0, near] / length_m[1, near]
+    ground_ray = reflection[near] * length_m[0, near] / length_m[1, near]
     coherence = np.sin(np.pi * np.maximum(waves[near], 0.5)) ** 2
-    beat = 2 * (twin * np.exp(-2j * np.pi * waves[near])).real / (1 + np.abs(twin) ** 2)
+    beat = 2 * (ground_ray * np.exp(-2j * np.pi * waves[near])).real / (1 + np.abs(ground_ray) ** 2)
     interference[near] += coherence * beat
     return reflection.real**2 + reflection.imag**2, interference
 

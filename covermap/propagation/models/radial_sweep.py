@@ -13,7 +13,7 @@ from covermap.propagation.link import Link
 
 
 @dataclass(frozen=True)
-class AlongRadials:
+class TerrainPathModel:
     """The `PathModel` of a terrain model. Its loss beyond free space is the diffraction feature.
 
     `sweep(fan, site, variant, caveats, **parameters)` gives the whole loss of each path of a `Fan`.
