@@ -13,13 +13,41 @@ from covermap.core.errors import CovermapWarning
 
 @dataclass(frozen=True)
 class Note:
-    """One plain sentence for the user. `lines` are the lines of the file that it concerns."""
+    """A message about how a result was made, as listed in `CoverageModel.notes`.
+
+    Attributes
+    ----------
+    kind : {"assumed", "set-aside", "warning", "info"}
+        "assumed": a default was used for something not given. "set-aside": some input was left
+        out. "warning": the result has a caveat. "info": anything else. Notes of the kinds
+        "set-aside" and "warning" are also issued as a `CovermapWarning`.
+    text : str
+        The message, in plain sentences.
+    lines : tuple of int
+        The lines or rows of the input that it concerns. Empty if it is about none in particular.
+
+    Examples
+    --------
+    >>> import covermap
+    >>> import pandas as pd
+    >>> sites = pd.DataFrame({"id": ["Tower"], "lat": 52.0, "lon": 5.0, "frequency_mhz": 868})
+    >>> notes = covermap.CoverageModel(sites, prior="free-space").notes
+    >>> [note.kind for note in notes if "power_dbm" in note.text]
+    ['assumed']
+    """
 
     kind: Literal["assumed", "set-aside", "warning", "info"]
     text: str
     lines: tuple[int, ...] = field(default=(), repr=False)
 
     def to_dict(self) -> dict[str, str]:
+        """Convert the note to plain JSON data.
+
+        Returns
+        -------
+        dict
+            Its `kind` and `text`, without its `lines`.
+        """
         return {"kind": self.kind, "text": self.text}
 
 

@@ -25,7 +25,10 @@ Progress = Callable[[str, float], None]
 
 
 class DownloadError(CovermapError):
-    """A source did not give a file that it should have."""
+    """Terrain could not be downloaded, or its cache folder could not be written.
+
+    Catch it as `CovermapError`. No heights are assumed in place of the missing tile.
+    """
 
 
 def _announce(stage: str, fraction: float) -> None:

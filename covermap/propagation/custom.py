@@ -30,12 +30,54 @@ def register_model(
     valid: Mapping[str, tuple[float, float]] | None = None,
     spread_db: float | None = None,
 ) -> Callable[[Function], Function]:
-    """Decorate a function of arrays that returns a loss in dB, to use it as any other model.
+    """Make a decorator that registers your own function as a propagation model.
 
-    It names whichever it needs of `frequency_mhz`, `distance_m`, `tx_height_m` and `rx_height_m`.
-    Its other arguments are the model's parameters, which are numbers. `valid` gives the ranges
-    outside which to warn, and `spread_db` the scatter of readings about the model. Registering an
-    id of your own again replaces it.
+    The function takes, by name, whichever it needs of `frequency_mhz`, `distance_m`, `tx_height_m`
+    and `rx_height_m`, as numbers or arrays that broadcast together. It returns a finite loss in
+    dB. Its other arguments are the model's parameters, which are numbers. The model can then be
+    used in `path_loss` and as a prior, as any other.
+
+    Parameters
+    ----------
+    id : str
+        The model's name: a lower-case letter, then lower-case letters, digits, "-" or "_".
+        Registering an id of your own again replaces that model.
+    title : str, optional
+        Its name in reports and warnings. By default, the id.
+    source : str, default ""
+        A citation, which the catalogue shows.
+    kind : {"loss", "correction"}, default "loss"
+        Whether the function gives the whole path loss, or a loss to add to another model's.
+    valid : dict, optional
+        The least and greatest value of any of the four inputs, in its own unit, as in
+        `{"distance_m": (10, 2000)}`. Paths outside a range give a `CovermapWarning`.
+    spread_db : float, optional
+        The standard deviation of local means about the model, in dB.
+
+    Returns
+    -------
+    callable
+        A decorator, which registers the function and returns it unchanged.
+
+    Raises
+    ------
+    CovermapError
+        If the id is malformed, is "auto" or is a built-in model's, or if `kind`, `valid` or
+        `spread_db` is invalid. The decorator raises it if the function has `*args`, `**kwargs`, a
+        positional-only argument, or one named `id`, `variant` or `profile_m`.
+
+    Examples
+    --------
+    A power law. With an exponent of 2 it is free space: 91.5 dB at 1 km and 900 MHz.
+
+    >>> import covermap
+    >>> import numpy as np
+    >>> @covermap.register_model("power-law", valid={"distance_m": (10, 2000)}, spread_db=6)
+    ... def power_law(frequency_mhz, distance_m, exponent=3.1):
+    ...     return 20 * np.log10(frequency_mhz) - 27.55 + 10 * exponent * np.log10(distance_m)
+    >>> loss_db = covermap.path_loss("power-law", frequency_mhz=900, distance_m=1e3, exponent=2)
+    >>> round(float(loss_db), 1)
+    91.5
     """
     if not isinstance(id, str) or not re.fullmatch(r"[a-z][a-z0-9_-]*", id) or id == "auto":
         raise InputError(f"A model's id is like 'my-orchard', in lower case, not {id!r:.60}.")

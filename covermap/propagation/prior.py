@@ -1,4 +1,4 @@
-"""A model with its variant, parameters and corrections: what a map starts from."""
+"""`Prior`: the propagation model and corrections that predict levels before any readings."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -32,20 +32,60 @@ PriorLike: TypeAlias = "Prior | str | PathLike[str] | Mapping[str, Any]"
 class Prior:
     """A propagation model with its parameters, and any corrections to add to its loss.
 
-    >>> print(Prior("free-space", corrections=[Prior("itu-p676", parameters={"vapour_g_m3": 12})]))
-    free-space + itu-p676:vapour_g_m3=12
+    It predicts the level before any reading is used. Pass it as the `prior` of a `CoverageModel`.
+    A prior cannot be changed. `str(prior)` gives its text form, without `spread_db`, `valid` and
+    `about`, and `to_dict` gives all of it.
 
     Parameters
     ----------
-    model, variant, parameters
-        As `covermap models` lists them.
-    corrections
-        Each a `Prior`, its text or its dictionary.
-    spread_db, valid
-        In place of the model's own, as for one fitted to a survey: the scatter about it, and the
-        ranges where it holds, as in `{"distance_m": (50, 4000)}`.
-    about
-        Any record of where it came from. It is saved, and changes nothing.
+    model : str
+        The model's id, such as "okumura-hata". `covermap models` lists them.
+    variant : str, optional
+        One of the model's variants, such as "suburban". By default, its first.
+    parameters : dict, optional
+        The model's parameters by name, as `covermap models ID` lists them with their units and
+        defaults. Each applies to every path. Leave out `profile_m`, which comes from the terrain.
+    corrections : list of Prior, str or dict, optional
+        Up to 16 models whose loss is added, such as "weissberger:depth_m=20". None of them may be
+        a whole loss, or have corrections of its own.
+    spread_db : float, optional
+        The standard deviation of local means about the model, in dB. By default, the model's own.
+    valid : dict, optional
+        The least and greatest `frequency_mhz`, `distance_m`, `tx_height_m` or `rx_height_m` for
+        which it holds, as in `{"distance_m": (50, 4000)}`. Each replaces the published range.
+    about : object, optional
+        Any record of where the prior came from. It is saved, and has no effect on predictions
+        or on equality.
+
+    Attributes
+    ----------
+    model : str
+        The model's id.
+    variant : str
+        The variant in use. It is "default" for a model that has no named variants.
+    parameters : tuple of (str, value)
+        The parameters that were given, sorted by name.
+    corrections : tuple of Prior
+        The corrections, in order.
+    spread_db : float or None
+        The spread that was given, in dB.
+    valid : tuple of (str, (float, float))
+        The ranges that were given, sorted by name.
+    about : object
+        The record that was given, or None.
+
+    Raises
+    ------
+    CovermapError
+        If the model, variant or a parameter is unknown, a required parameter is missing, or a
+        value or a correction is invalid.
+
+    Examples
+    --------
+    >>> import covermap
+    >>> trees = covermap.Prior("weissberger", parameters={"depth_m": 20})
+    >>> covermap.Prior("okumura-hata", "open", corrections=[trees])
+    <Prior okumura-hata:open + weissberger:depth_m=20>
     """
 
     model: str
@@ -90,7 +130,30 @@ class Prior:
 
     @classmethod
     def parse(cls, spec: PriorLike) -> "Prior":
-        """From text such as "itm:climate=6 + itu-p2109", a `to_dict()`, or a .json file of one."""
+        """Make a prior from its text, its dictionary or a JSON file.
+
+        Parameters
+        ----------
+        spec : str, dict, path or Prior
+            Text such as "itm:climate=6 + itu-p2109", a result of `to_dict`, or the path of a
+            JSON file that holds one. A string is taken as a path if it ends in ".json".
+
+        Returns
+        -------
+        Prior
+
+        Raises
+        ------
+        CovermapError
+            If it cannot be read or is not a valid prior, or if its first model is a correction
+            or a fade margin. A diffraction model may come first, and is added to free space.
+
+        Examples
+        --------
+        >>> import covermap
+        >>> covermap.Prior.parse("log-distance:exponent=3.2,d0_m=10").parameters
+        (('d0_m', 10.0), ('exponent', 3.2))
+        """
         if isinstance(spec, PathLike) or (isinstance(spec, str) and spec.lower().endswith(".json")):
             try:
                 saved = prior_formats.read_json(Path(spec))
@@ -101,11 +164,48 @@ class Prior:
 
     @classmethod
     def from_text(cls, text: str) -> "Prior":
-        """As `parse`, for text that must not be taken for the name of a file."""
+        """Make a prior from its text. Unlike `parse`, this never opens a file.
+
+        Parameters
+        ----------
+        text : str
+            "id[:variant][,name=value ...]", with a "+" before each correction. With no variant,
+            the first parameter follows the colon. At most 2,000 characters.
+
+        Returns
+        -------
+        Prior
+
+        Raises
+        ------
+        CovermapError
+            As `parse` does.
+
+        Examples
+        --------
+        >>> import covermap
+        >>> covermap.Prior.from_text("okumura-hata:suburban").variant
+        'suburban'
+        """
         return _prior_of(text)._check_can_be_prior()
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data, which `json.dump` can save and `parse` reads back."""
+        """Convert the prior to plain data, which `json.dump` can save and `parse` reads back.
+
+        Returns
+        -------
+        dict
+            `format`, `model`, `variant`, `parameters` and `corrections`, and whichever of
+            `spread_db`, `valid` and `about` were given. `about` is included as it is.
+
+        Examples
+        --------
+        >>> import json
+        >>> import covermap
+        >>> prior = covermap.Prior.parse("two-ray + weissberger:depth_m=20")
+        >>> covermap.Prior.parse(json.loads(json.dumps(prior.to_dict()))) == prior
+        True
+        """
         corrections = [correction.to_dict() for correction in self.corrections]
         for correction in corrections:
             del correction["format"], correction["corrections"]
@@ -129,7 +229,26 @@ class Prior:
         return f"<Prior {self}>"
 
     def with_defaults(self, parameters: Mapping[str, Setting]) -> "Prior":
-        """With those of `parameters` that each part takes and has not been given."""
+        """Fill in parameters that were not given, in the model and in each correction.
+
+        Parameters
+        ----------
+        parameters : dict
+            Values by parameter name. Each part takes those that its model has, and keeps any
+            value that it was already given.
+
+        Returns
+        -------
+        Prior
+            A new prior.
+
+        Examples
+        --------
+        >>> import covermap
+        >>> prior = covermap.Prior.parse("log-distance:exponent=3")
+        >>> prior.with_defaults({"exponent": 4, "d0_m": 10, "climate": 6})
+        <Prior log-distance:d0_m=10,exponent=3>
+        """
         own = {n: value for n, value in parameters.items() if n in self.declaration.parameters}
         corrections = [correction.with_defaults(parameters) for correction in self.corrections]
         changes = {"parameters": own | dict(self.parameters), "corrections": corrections}
@@ -137,6 +256,10 @@ class Prior:
 
     @property
     def declaration(self) -> Model:
+        """The model's metadata, such as its `title`, `source`, `spread_db` and `valid` ranges.
+
+        This prior's own `spread_db` and `valid` replace the model's.
+        """
         declared = self._custom or find_model(self.model)
         if self.spread_db is not None:
             declared = replace(declared, spread_db=self.spread_db)
@@ -146,30 +269,36 @@ class Prior:
 
     @property
     def arguments(self) -> dict[str, Any]:
-        """The parameters as the formula takes them."""
+        """The given parameters as a dict of the formula's keywords. Lists become arrays."""
         return {n: np.array(v) if isinstance(v, tuple) else v for n, v in self.parameters}
 
     @property
     def parts(self) -> tuple["Prior", ...]:
+        """A tuple of this prior, and then each of its corrections."""
         return (self, *self.corrections)
 
     @property
     def configured(self) -> ConfiguredModel:
-        """The model alone, without its corrections."""
+        """The model with its variant and arguments, but no corrections. For Covermap's own use."""
         return ConfiguredModel(self.declaration, self.variant, self.arguments)
 
     @property
     def reads_terrain(self) -> bool:
-        """Whether the model itself, corrections aside, reads terrain profiles."""
+        """Whether the model itself, apart from its corrections, uses terrain profiles."""
         return self.configured.reads_terrain
 
     @property
     def needs_terrain(self) -> bool:
+        """Whether the model or any correction uses terrain profiles, and so needs terrain."""
         return any(part.reads_terrain for part in self.parts)
 
     @property
     def notes(self) -> list[Note]:
-        """What is doubtful about this prior, wherever it is used."""
+        """The warnings that apply wherever this prior is used, as a list of notes.
+
+        There is one for each unconfirmed model, each mechanism that two parts both include, such
+        as clutter, and each fade margin.
+        """
         notes = [note for part in self.parts for note in part.declaration.notes(part.variant)]
         declared = [part.declaration for part in self.parts]
         caveats = [
@@ -185,7 +314,25 @@ class Prior:
         return list(dict.fromkeys([*notes, *(Note("warning", caveat) for caveat in caveats)]))
 
     def loss_db(self, link: Link) -> Floats:
-        """The loss as a map without terrain has it. Doubts are tallied in `link.caveats`."""
+        """Compute the loss of the model and its corrections, as in a map with no terrain.
+
+        This is for Covermap's own use. `path_loss` evaluates a model on plain arrays.
+
+        Parameters
+        ----------
+        link : covermap.propagation.link.Link
+            The paths' frequencies, distances and heights. Warnings are tallied in its `caveats`.
+
+        Returns
+        -------
+        numpy.ndarray
+            Each path's loss in dB, at least 0.
+
+        Raises
+        ------
+        CovermapError
+            If the prior needs terrain, or is only a correction.
+        """
         parts = self._configured_parts(has_terrain=False)
         shape = np.broadcast_shapes(*(np.shape(getattr(link, name)) for name in LINK_WORDS))
         for part in parts:
@@ -194,10 +341,31 @@ class Prior:
 
     @property
     def is_built_in(self) -> bool:
+        """Whether the model and all corrections are Covermap's, and none from `register_model`."""
         return all(part._custom is None for part in self.parts)
 
     def budget(self, paths: Paths) -> Budget:
-        """The link budget to each place. What is doubtful is tallied in `paths.caveats`."""
+        """Compute the link budget from one site to many places.
+
+        This is for Covermap's own use. `CoverageModel.predict` gives the level at any points.
+
+        Parameters
+        ----------
+        paths : covermap.environment.paths.Paths
+            The site, the places and the layers. Warnings are tallied in its `caveats`.
+
+        Returns
+        -------
+        covermap.propagation.levels.Budget
+            Each place's `level_dbm` and `eirp_dbm`, and the `features` of its loss, which a
+            survey may rescale.
+
+        Raises
+        ------
+        CovermapError
+            If the prior needs terrain and there is none, if it is only a correction, or if a
+            model cannot take these paths.
+        """
         # A site with no position has no paths to need terrain for.
         has_terrain = paths.scene.terrain is not None or not paths.site.located
         return link_budget(self._configured_parts(has_terrain=has_terrain), paths)

@@ -40,14 +40,62 @@ def path_loss(
     rx_height_m: ArrayLike | None = None,
     **params: Any,
 ) -> Floats:
-    """Loss in dB between isotropic antennas, or the added loss if the model is a correction.
+    """Evaluate a propagation model's path loss.
 
-    The arguments broadcast. Distance is over the ground and heights are above it. Outside the
-    model's published range the formula is extrapolated, with one `CovermapWarning`. An input
-    that the model does not use may be left out. `covermap models ID` lists its parameters.
+    The numeric arguments broadcast together. Of `frequency_mhz`, `distance_m` and the two heights,
+    any that the model does not use may be left out. `covermap models ID` lists a model's variants,
+    parameters and published ranges.
 
-    >>> path_loss("okumura-hata", frequency_mhz=869, distance_m=[2e3, 5e3],
-    ...           tx_height_m=30, rx_height_m=1).round(1)
+    Parameters
+    ----------
+    id : str
+        The model, such as "free-space", "okumura-hata" or "itm".
+    variant : str, optional
+        One of its variants, such as "suburban". By default, its first.
+    frequency_mhz : array_like, optional
+        The frequency in MHz.
+    distance_m : array_like, optional
+        The distance over the ground, in metres.
+    tx_height_m, rx_height_m : array_like, optional
+        The heights of the base and the mobile antenna above the ground, in metres.
+    **params
+        The model's own parameters, such as `exponent=3.2`. A terrain model takes `profile_m`:
+        ground heights in metres at equal steps along the last axis, both ends included.
+
+    Returns
+    -------
+    numpy.ndarray or numpy.float64
+        The loss in dB between isotropic antennas, in the arguments' broadcast shape. For a
+        correction or a fade margin, the added loss alone. Unlike in a map, an empirical fit is
+        not raised to free space where it falls below that.
+
+    Raises
+    ------
+    CovermapError
+        If the model, variant or a parameter is unknown, an input is missing or invalid, or the
+        shapes do not broadcast.
+
+    Warns
+    -----
+    CovermapWarning
+        Once, if any path is outside the model's published range, where the formula is
+        extrapolated, or if the model has another caveat, such as being unconfirmed.
+
+    Examples
+    --------
+    Free space at 900 MHz loses 91.5 dB in 1 km, and 20 dB more for each decade of distance:
+
+    >>> import covermap
+    >>> covermap.path_loss(
+    ...     "free-space", frequency_mhz=900, distance_m=[1e3, 1e4], tx_height_m=2, rx_height_m=2
+    ... ).round(1)
+    array([ 91.5, 111.5])
+
+    Okumura-Hata, in its default variant of a medium city:
+
+    >>> covermap.path_loss(
+    ...     "okumura-hata", frequency_mhz=869, distance_m=[2e3, 5e3], tx_height_m=30, rx_height_m=1
+    ... ).round(1)
     array([137.9, 151.9])
     """
     model = find_model(id)
