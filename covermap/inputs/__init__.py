@@ -1,4 +1,4 @@
-"""Sites and surveys: users' files in, one checked table out."""
+"""Reads site lists, surveys and points from users' files into checked tables."""
 
 import lazy_loader
 

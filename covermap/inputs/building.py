@@ -1,4 +1,4 @@
-"""Where a site list stands in its building."""
+"""Places a site list in a building: its frame, its floors, and any masts outside."""
 
 from typing import TYPE_CHECKING
 
@@ -15,13 +15,13 @@ from covermap.inputs.table import Table
 if TYPE_CHECKING:
     from covermap.environment.indoor import FloorPlan
 
-# Farther than this from the walls, and than the building is wide, is no longer beside it.
 MAST_HEIGHT_M = 10.0  # an antenna this high is outdoors, and may stand anywhere
+# A place is far from a building if it is beyond both this and the building's width from its walls.
 BESIDE_M = 30.0
 
 
 def choose_frame(table: Table, plan: "FloorPlan | None") -> Frame:
-    """Outdoors, unless there is a plan or a site that has only x_m and y_m."""
+    """A building's frame if there is a plan or a site with only x_m and y_m; else outdoors."""
     if plan is None:
         lat, lon = positions.degrees(table)
         return Frame.of_building() if np.isnan(lat).any() else Frame.around(lat, lon)

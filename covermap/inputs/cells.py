@@ -54,7 +54,7 @@ def distinct(table: Table, column: str) -> tuple[Ints, list[Any]]:
 
 
 def numbers(table: Table, column: str, unit: str | None = None) -> Floats:
-    """NaN where a cell is blank, and infinite, so outside every range, where it is no number.
+    """A column as floats: NaN for a blank, and infinity (out of any range) for a non-number.
 
     The values are in `unit`, by default the one that ends the column's name. Cells may name theirs.
     """
@@ -74,14 +74,17 @@ def _columns_decimal_mark(table: Table, column: str, codes: Ints, found: list[An
     words = [_word(cell) if isinstance(cell, str) else "" for cell in found]
     if len(marks := {decimal_mark(word) for word in words} - {None}) == 1:
         return marks.pop()
-    doubtful = np.array(["," in word and bool(_EITHER_WAY.fullmatch(word)) for word in words])
+    ambiguous = np.array(["," in word and bool(_EITHER_WAY.fullmatch(word)) for word in words])
     cause = "where the comma may mark decimals or thousands. Give the decimal option, or remove it"
-    table.refuse(doubtful[codes], column, cause)
+    table.refuse(ambiguous[codes], column, cause)
     return None
 
 
 def decimal_mark(word: str, column: str | None = None) -> str | None:
-    """The mark that a cell shows to be decimal. "1,800" shows none, unless it cannot be 1800."""
+    """The decimal mark in a cell, or None if it has none or is ambiguous.
+
+    "1,800" is ambiguous, except in a column whose values never reach the thousands.
+    """
     found = re.fullmatch(r"[+\-−]?\d+([.,])\d+", word)
     is_sure = unit_of(column or "") in _NEVER_THOUSANDS or not _EITHER_WAY.fullmatch(word)
     return found[1] if found and is_sure else None
@@ -100,7 +103,7 @@ def numbers_within(table: Table, column: str, low: float, high: float, advice: s
 
 
 def outside(values: Floats, low: float, high: float) -> Flags:
-    """Blanks are not outside."""
+    """Which values are outside the range. NaN is not."""
     return (values < low) | (values > high)
 
 
@@ -109,7 +112,7 @@ def heights_m(table: Table) -> Floats:
 
 
 def texts(table: Table, column: str) -> Texts:
-    """None where a cell is blank. "NA" and "007" are text like any other."""
+    """A column as text, with None for a blank. "NA" and "007" stay as written."""
     codes, found = distinct(table, column)
     return np.array([text(cell) for cell in found], object)[codes]
 
@@ -135,7 +138,7 @@ def flags(table: Table, column: str) -> Floats:
 
 
 def _all_one_text(cells: NDArray[Any]) -> bool:
-    """Usual for `site`, and several times as quick to see as hashing every cell."""
+    """Whether all cells are one string, as is usual for `site`. It is quicker than hashing."""
     with suppress(IndexError, TypeError, ValueError):  # no cells, or some that will not compare
         return isinstance(cells[0], str) and cells.tolist().count(cells[0]) == len(cells)
     return False

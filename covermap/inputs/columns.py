@@ -19,8 +19,9 @@ MEASURES = frozenset({"level_dbm", "rsrp_dbm", "path_loss_db"})
 
 @dataclass(frozen=True)
 class Schema:
-    """`aliases` gives each column's other headings, best first, with spaces between them.
+    """The columns of one kind of table, and the headings that they may have in a file.
 
+    `aliases` gives each column's other headings, best first, with spaces between them.
     The `convertible` columns may also be headed in any other unit of `units.UNITS`.
     """
 
@@ -28,10 +29,10 @@ class Schema:
     aliases: dict[str, str]
     text_columns: frozenset[str]
     convertible: tuple[str, ...] = ()
-    telltales: frozenset[str] = frozenset()  # columns that tell this table from the other kinds
+    distinguishing: frozenset[str] = frozenset()  # columns that other kinds of table lack
     needs_every_row: bool = False
     unknown_is_text: bool = False  # columns that we do not know stay as written, such as 01234
-    mapping: Mapping[str, str] = field(default_factory=dict)  # the user's, from ours to theirs
+    mapping: Mapping[str, str] = field(default_factory=dict)  # the `columns` option
 
     def mapped(self, columns: Mapping[str, str]) -> "Schema":
         return replace(self, mapping=columns) if columns else self
@@ -99,7 +100,7 @@ class Schema:
             if found := self._conversions.get(key(heading)):
                 table = _converted(table, heading, *found)
                 meanings[original] = "{}, from {}".format(*found)
-        # A reader that has renamed its columns already knows what they were.
+        # Keep the original headings that a format's own reader has recorded.
         return table.understanding(columns=table.understood.get("columns") or meanings)
 
     def _by_cells(self, table: Table, place: int, heading: str) -> tuple[str, int] | None:
@@ -112,7 +113,7 @@ class Schema:
         return None
 
     def _with_mapping(self, table: Table, headings: list[str]) -> list[str]:
-        """The user's choices, and any rivals of theirs put out of the way."""
+        """Apply the `columns` option. Any heading that it displaces gets the suffix `_unused`."""
         chosen = {}
         for ours, theirs in self.mapping.items():
             if not self._usual_column(ours) and ours not in ("easting", "northing", "wkt"):
@@ -231,7 +232,7 @@ SITES = Schema(
         *("frequency_mhz", "bandwidth_mhz", "height_m", "gain_dbi", "rx_gain_dbi"),
         *("power_dbm", "eirp_dbm", "erp_dbm", "return_power_dbm"),
     ),
-    telltales=frozenset({"frequency_mhz"}),
+    distinguishing=frozenset({"frequency_mhz"}),
     needs_every_row=True,
 )
 POINTS = Schema(
@@ -239,7 +240,7 @@ POINTS = Schema(
     {**_POSITION, "site": _SITE, "height_m": f"rx_height_m {_HEIGHT}"},
     frozenset({"site"}),
     ("height_m",),
-    telltales=frozenset({"lat", "x_m"}),
+    distinguishing=frozenset({"lat", "x_m"}),
     needs_every_row=True,
 )
 SURVEY = Schema(
@@ -259,5 +260,5 @@ SURVEY = Schema(
     },
     frozenset({"site", "quantity", "device", "campaign"}),
     ("height_m",),
-    telltales=MEASURES,
+    distinguishing=MEASURES,
 )

@@ -30,29 +30,29 @@ _HEMISPHERES = {
 
 
 def with_lat_lon(table: Table, crs: str | None) -> Table:
-    """A table that gives no position in any of these ways comes back as it was."""
+    """Add `lat` and `lon` from a grid, WKT or a pair in one cell. Other tables are unchanged."""
     has_degrees = "lat" in table.rows and "lon" in table.rows
     grid = grid_columns(table)
     if local.asked_for(crs):
         if grid:
             return replace(table, rows=table.rows.rename(columns={grid[0]: "x_m", grid[1]: "y_m"}))
-        if heading := _headed(table, _SHAPES, holding="POINT"):
+        if heading := _find_heading(table, _SHAPES, holding="POINT"):
             x, y, _ = _from_wkt(table, heading)
             return table.with_columns({"x_m": x, "y_m": y})
         raise InputError(f"The crs option is 'local', but {table.name} has no x and y columns.")
     if crs and grid:
         x, y = (cells.numbers(table, heading) for heading in grid)
-        # Each has been used up, and x_m and y_m would be taken for local metres.
+        # Dropped, because columns headed x_m and y_m would later be taken for local metres.
         table = replace(table, rows=table.rows.drop(columns=[*grid]))
     elif has_degrees:
         table = _with_hemispheres(table)
         if not crs:
             return table
         x, y = cells.numbers(table, "lon"), cells.numbers(table, "lat")
-    elif heading := _headed(table, _SHAPES + " " + _PAIRS, holding="POINT"):
+    elif heading := _find_heading(table, _SHAPES + " " + _PAIRS, holding="POINT"):
         x, y, stated = _from_wkt(table, heading)
         crs = crs or stated
-    elif heading := _headed(table, _PAIRS):
+    elif heading := _find_heading(table, _PAIRS):
         y, x = _from_pairs(table, heading)
         if not np.isfinite(y).any():
             return table
@@ -67,11 +67,11 @@ def with_lat_lon(table: Table, crs: str | None) -> Table:
 
 def grid_columns(table: Table) -> tuple[str, str] | None:
     """The headings of the eastings and northings, if there are both."""
-    x, y = _headed(table, _EASTINGS), _headed(table, _NORTHINGS)
+    x, y = _find_heading(table, _EASTINGS), _find_heading(table, _NORTHINGS)
     return (x, y) if x and y else None
 
 
-def _headed(table: Table, keys: str, holding: str = "") -> str | None:
+def _find_heading(table: Table, keys: str, holding: str = "") -> str | None:
     for heading in table.rows:
         if key(heading) in keys.split():
             first = table.rows[heading].dropna().head(20)
@@ -82,7 +82,7 @@ def _headed(table: Table, keys: str, holding: str = "") -> str | None:
 
 def _with_hemispheres(table: Table) -> Table:
     for column, (keys, negative) in _HEMISPHERES.items():
-        if heading := _headed(table, keys):
+        if heading := _find_heading(table, keys):
             is_negative = [
                 (cell or "").upper()[:1] == negative for cell in cells.texts(table, heading)
             ]

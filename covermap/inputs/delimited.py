@@ -22,7 +22,7 @@ from covermap.inputs.table import Table
 _SEPARATORS = ",;\t|"
 _SAMPLE_BYTES = 200_000
 _SAMPLE_LINES = 200
-_WEAKEST_STUMP_DBM = -19  # what is left of a level, such as -105, that has lost a digit
+_WEAKEST_TRUNCATED_DBM = -19  # what is left of a level, such as -105, that has lost a digit
 
 
 def recognises(content: bytes) -> bool:
@@ -63,7 +63,10 @@ def read(content: bytes, name: str, schema: Schema, options: ReadOptions = NO_OP
 def _plain_utf8(
     content: bytes, name: str, encoding: str | None
 ) -> tuple[bytes, str, tuple[Note, ...]]:
-    """With Unix line ends. As bytes, since one emoji would make a string four times the size."""
+    """The content as UTF-8 with Unix line ends, its original encoding, and any notes.
+
+    It is kept as bytes, since one emoji would make a string four times the size.
+    """
     decoded, encoding, notes = decode_as(content, name, encoding)
     if not decoded.strip("\0\x1a \t\r\n"):
         raise InputError(f"{name} is empty.")
@@ -118,7 +121,7 @@ def _decimal_mark(sample: list[str], header: Header, schema: Schema) -> str | No
 
 
 def _is_cut_off(unfinished: str, sample: list[str], header: Header, schema: Schema) -> bool:
-    """Whether a last line with no line end is shorter than its fellows, or ends in mid-level."""
+    """Whether a last line with no line end has too few cells, or ends in a truncated level."""
     last, width = _split(unfinished, header.separator), len(header.cells)
     others = [row for row in _first_rows(sample[:-1], header) if row != header.cells]
     if not any(last) or not others or unfinished.startswith("#"):
@@ -131,12 +134,12 @@ def _is_cut_off(unfinished: str, sample: list[str], header: Header, schema: Sche
     if len(last) != width or not ends_in_level:
         return False
     levels_dbm = np.array([cells.number(row[-1]) for row in others])
-    is_stump = re.fullmatch(r"-1?\d", last[-1])
-    return bool(is_stump) and not (levels_dbm > 2 * _WEAKEST_STUMP_DBM).any()
+    is_truncated = re.fullmatch(r"-1?\d", last[-1])
+    return bool(is_truncated) and not (levels_dbm > 2 * _WEAKEST_TRUNCATED_DBM).any()
 
 
 def _rows_only(body: bytes, header: Header, name: str) -> tuple[Ints, bytes, str]:
-    """The line of each row of data, which pandas cannot give, those rows, and their separator."""
+    """The data rows' line numbers, which pandas cannot give, their text, and its separator."""
     body = body if body.endswith(b"\n") else body + b"\n"
     if _is_regular(body, header):
         return np.arange(body.count(b"\n")) + header.last_line + 1, body, header.separator

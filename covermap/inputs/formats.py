@@ -14,7 +14,7 @@ from covermap.inputs import delimited, ekahau, local, workbook
 from covermap.inputs.columns import MEASURES, Schema
 from covermap.inputs.coordinates import with_lat_lon
 from covermap.inputs.gis import features, splat
-from covermap.inputs.gis.beside import read_beside
+from covermap.inputs.gis.sidecars import read_with_sidecars
 from covermap.inputs.loggers import (
     gnettrack,
     kismet,
@@ -44,7 +44,7 @@ class InputFormat:
     read: Callable[[bytes, str, Schema, ReadOptions], Table]
 
 
-# By the name that the `format` option takes. Tried in order, so the least particular goes last.
+# By the name that the `format` option takes. Tried in order, so the least specific goes last.
 FORMATS = {
     "gnettrack": InputFormat("G-NetTrack", gnettrack.recognises, gnettrack.read),
     "wigle": InputFormat("WiGLE", wigle.recognises, wigle.read),
@@ -88,12 +88,12 @@ def open_table(
     elif isinstance(source, str | os.PathLike):
         path, name = Path(source), name or Path(source).name or str(source)
         reading = _content(path, name), name, schema, options
-        table = read_beside(path, *reading) or _read(*reading)
+        table = read_with_sidecars(path, *reading) or _read(*reading)
     else:
         raise InputError(
             f"The {schema.title} must be a path or a DataFrame, not {type(source).__name__}."
         )
-    if table.format not in _PLAIN_TABLES:  # the other readers settle their own levels and places
+    if table.format not in _PLAIN_TABLES:  # other readers choose their own level and position
         return local.with_floor(schema.mapped(options.columns).rename(table), options.on_floor)
     table = schema.mapped(_columns(schema, options)).rename(table)
     table = local.with_floor(table, options.on_floor)

@@ -1,4 +1,4 @@
-"""What was understood of a file, as plain data to print or to send."""
+"""How a file was read, as plain data for `covermap inspect` and the API."""
 
 import json
 from collections.abc import Iterable
@@ -25,7 +25,7 @@ def inspect_table(table: Table, schema: Schema) -> dict[str, Any]:
         "ranges": {name: _plain(pd.Series([v.min(), v.max()])) for name, v in measures.items()},
         "first_rows": _plain(rows.head(FIRST_ROWS)),
     }
-    if headings := understood.pop("headings", None):  # a logger's own, before they became ours
+    if headings := understood.pop("headings", None):  # a logger's headings, before renaming
         understood["columns"] = headings
     if "site" in rows and len(counts := rows["site"].value_counts()):
         understood |= {"transmitters": len(counts), "most_heard": counts.head(MOST_HEARD).to_dict()}
@@ -39,6 +39,7 @@ def inspect_table(table: Table, schema: Schema) -> dict[str, Any]:
 
 
 def listed(notes: Iterable[Note]) -> list[dict[str, Any]]:
+    """The distinct notes as JSON data, each with its first `MAX_LINES_LISTED` line numbers."""
     return [
         {"kind": note.kind, "text": note.text, "lines": [*map(int, note.lines[:MAX_LINES_LISTED])]}
         for note in dict.fromkeys(notes)

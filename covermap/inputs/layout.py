@@ -37,7 +37,7 @@ class Header:
         return {column for cell in self.cells[:MAX_COLUMNS] if (column := schema.column_for(cell))}
 
     def over(self, cells: Sequence[str]) -> "Header":
-        """With the units that the next line gives, if it gives nothing else."""
+        """This header with the units on the next line, if that line holds only units."""
         given = [cell for cell in cells if cell.strip("()[]-–")]
         # Some may be units that we do not know, but a row of data would have a number.
         if any(map(is_unit, given)) and not any(c.isdigit() for cell in given for c in cell):
@@ -51,7 +51,7 @@ def _with_unit(heading: str, unit: str) -> str:
 
 
 def best_header(candidates: Iterable[Header], schema: Schema) -> Header:
-    """The first that gives the most headings that we know."""
+    """The first candidate with the most recognised headings."""
 
     def merit(header: Header) -> tuple[int, int]:
         return len(header.known(schema)), min(sum(map(bool, header.cells)), 2)

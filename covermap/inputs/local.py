@@ -43,7 +43,7 @@ def read_metres(table: Table, needed: Flags) -> dict[str, Any]:
 
 
 def read_floors(table: Table) -> Floats:
-    """NaN where blank. Names are refused, since countries differ on which floor is first."""
+    """Each row's floor, or NaN. Names are refused: countries differ on which floor is first."""
     floor = cells.numbers(table, "floor")
     table.refuse(
         np.isinf(floor) | (floor != floor.round()) & ~np.isnan(floor),
@@ -94,7 +94,8 @@ def only_floor(floors: Sequence[int]) -> int | None:
 
 
 def named_floors(floors: Sequence[int]) -> str:
-    """
+    """The floors in words, for a message.
+
     >>> named_floors([0]), named_floors([1, 2, 3])
     ('only floor 0', 'floors 1, 2 and 3')
     """

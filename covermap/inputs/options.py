@@ -1,4 +1,4 @@
-"""What a user may say about a file, where the file itself leaves it open."""
+"""The options for reading a file, for whatever the file itself does not state."""
 
 import re
 from collections.abc import Mapping

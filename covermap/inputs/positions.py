@@ -23,7 +23,7 @@ _DEGREES = "Give degrees in WGS 84, or name a grid with the crs option"
 
 
 def read_positions(table: Table) -> tuple[Floats, Floats]:
-    """Latitude and longitude, refused only for faults of the whole table."""
+    """Latitude and longitude. Only a fault of the whole table, such as swapped axes, raises."""
     if "lat" not in table.rows and (grid := grid_columns(table)):
         raise InputError(
             f"{table.name} has {grid[0]} and {grid[1]} but no lat and lon. Name their coordinate "
@@ -66,7 +66,7 @@ def read_places(table: Table) -> dict[str, Any]:
 
 
 def exact_places(table: Table) -> dict[str, Any]:
-    """The same, where every row must have a position."""
+    """As `read_places`, but every row must have a position."""
     columns = read_places(table)
     placed = in_metres(table) if "x_m" in columns else np.zeros(len(table.rows), bool)
     if "lat" in columns:
@@ -86,7 +86,7 @@ def in_metres(table: Table) -> Flags:
 
 
 def into_frame(table: Table, frame: Frame, sites: Sequence[Site] = ()) -> tuple[Floats, Floats]:
-    """The x and y of rows already read. Of two positions, indoors takes the one in metres."""
+    """Each row's x and y in the frame. Indoors, x_m and y_m take precedence over degrees."""
     lat, lon = degrees(table)
     if not frame.indoors:
         if (unplaced := np.isnan(lat)).any():
@@ -114,7 +114,7 @@ def off_earth(lat: Floats, lon: Floats) -> Flags:
 
 
 def at_null_island(lat: Floats, lon: Floats) -> Flags:
-    """Receivers without a fix report 0, 0."""
+    """Which positions are 0, 0, which receivers report when they have no fix."""
     return (lat == 0) & (lon == 0)
 
 

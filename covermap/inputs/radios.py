@@ -39,7 +39,7 @@ def with_presets(table: Table) -> Table:
         advice = f"{'Nearest in spelling' if near else 'Presets'}: {some_quoted(near or PRESETS)}."
         text = f"{table.where(unknown)}: radio {quoted(first)} is no preset, and is not used."
         table = table.noting(Note("warning", f"{text} {advice}", table.lines(unknown)))
-    return table.with_columns({**_same(table), "radio": found})
+    return table.with_columns({**_all_columns(table), "radio": found})
 
 
 def with_antenna_paths(table: Table, folder: Path) -> Table:
@@ -53,7 +53,7 @@ def with_antenna_paths(table: Table, folder: Path) -> Table:
         table = table.noting(
             Note("warning", f"{table.where(unused)}: {text}.", table.lines(unused))
         )
-    return table.with_columns({**_same(table), "antenna": np.array(paths, object)})
+    return table.with_columns({**_all_columns(table), "antenna": np.array(paths, object)})
 
 
 def read_antennas(table: Table) -> list[Pattern | None]:
@@ -68,7 +68,7 @@ def read_antennas(table: Table) -> list[Pattern | None]:
     return [patterns[path] for path in paths]
 
 
-def settle_radio(given: dict[str, Any]) -> dict[str, Any]:
+def resolve_radio_fields(given: dict[str, Any]) -> dict[str, Any]:
     """One site's fields, with what its preset, antenna file and radiated power imply."""
     given = dict(given)
     if "radio" in given:
@@ -102,7 +102,7 @@ def _file_named(name: str, folder: Path) -> str | None:
     return str(path) if is_file else None
 
 
-def _same(table: Table) -> dict[str, Any]:
+def _all_columns(table: Table) -> dict[str, Any]:
     return {name: table.rows[name].array for name in table.rows}
 
 

@@ -18,7 +18,10 @@ UNREACHABLE = frozenset({"unreachable", "not reachable", "no access"})
 
 @dataclass(frozen=True)
 class UnreachableNote(Note):
-    """Carries the places, as lat and lon or as x, y and any floor, to the next plan."""
+    """A note that holds the unreachable places, so that the next plan can avoid them.
+
+    Each place is lat and lon, or x, y and any floor.
+    """
 
     places: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
 
@@ -33,7 +36,7 @@ def marked(table: Table, words: frozenset[str]) -> Flags:
 
 
 def without_apostrophes(table: Table, ids: list[str]) -> Table:
-    """The sheet puts one before an id such as "=A", so that a spreadsheet takes it for text."""
+    """Remove the apostrophe that a field sheet puts before a formula-like id, such as "=A"."""
     guarded = {f"'{id}": id for id in ids if id.startswith(tuple("=+-@")) and f"'{id}" not in ids}
     if not guarded or "site" not in table.rows:
         return table

@@ -65,15 +65,47 @@ _DIRECTIONS = {
 
 @dataclass(frozen=True, kw_only=True)
 class FoundSites(Table):
-    """A list made from a survey. By id: where each position came from, and its error in metres."""
+    """A site list inferred from a survey.
+
+    `origins` gives, by id, where each position came from and its error in metres.
+    """
 
     origins: dict[str, tuple[Origin, float | None]]
 
 
 def read_sites(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
-    """Read and check a site list. Blanks stay blank: the model says what it assumes for them.
+    """Read and check a site list, in any format that Covermap recognises.
 
-    The options are those of `read_survey`.
+    Parameters
+    ----------
+    path : path
+        A file with a row for each site: `id`, a position, `frequency_mhz`, and whatever else is
+        known, under any of the usual headings and units.
+    **options
+        The options of `read_survey` that apply to a site list, such as `format`, `columns`, `crs`,
+        `sheet`, `frequency_mhz` and `on_floor`.
+
+    Returns
+    -------
+    DataFrame
+        A row for each site, in Covermap's column names and units. Other columns are kept. Blanks
+        stay blank: a `CoverageModel` fills them, and notes what it assumed.
+
+    Raises
+    ------
+    CovermapError
+        If the file cannot be read, or any row has a fault. The message names the line.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> text = "Name,Latitude,Longitude,Frequency (GHz),Power (W)\\nTower,52,5,2.4,1\\n"
+    >>> with TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "sites.csv").write_text(text)
+    ...     read_sites(f"{folder}/sites.csv")
+          id   lat  lon  frequency_mhz  power_dbm
+    0  Tower  52.0  5.0         2400.0       30.0
     """
     table = load_sites(path, options=read_options(options))
     warn_about(table.notes)
@@ -224,7 +256,9 @@ def _directions(table: Table) -> cells.Texts:
 
 
 def _site(row: dict[str, Any], frame: Frame, inside: bool) -> Site:
-    given = radios.settle_radio({field: value for field, value in row.items() if pd.notna(value)})
+    given = radios.resolve_radio_fields(
+        {field: value for field, value in row.items() if pd.notna(value)}
+    )
     assumed: dict[str, Any]
     defaults = INDOOR_DEFAULTS if inside else DEFAULTS
     assumed = {field: value for field, (value, _) in defaults.items() if field not in given}

@@ -1,4 +1,4 @@
-"""Readings: checked alone, then against the sites. A logger's junk is set aside, with a note."""
+"""Reads a survey and matches it to the sites. Unusable rows are set aside, with a note."""
 
 import os
 from collections.abc import Sequence
@@ -32,7 +32,7 @@ LEVEL_RANGE_DBM = (-250, 20)
 LOSS_RANGE_DB = (10, 300)
 PLACEHOLDER_LEVELS_DBM = (0, -1)
 STRAY_GAP_M = 100_000.0
-# A table that names more unlisted sites than this is a scanner's log, and not misspelt.
+# A table that names more unlisted sites than this is taken for a scanner's log, not for typos.
 MAX_MISSPELT_SITES = 20
 
 _MEASURES = ("level_dbm", "path_loss_db")
@@ -42,15 +42,78 @@ _RSRP = Note("info", "Levels given as RSRP are per subcarrier, 20 to 35 dB below
 
 
 def read_survey(path: str | os.PathLike[str], **options: Any) -> pd.DataFrame:
-    """Read and check a survey. One warning names the rows that were set aside, and why.
+    """Read and check a survey, from a table, a GIS file or a logger's own format.
+
+    Unusable rows are set aside, and one `CovermapWarning` gives their lines and the reasons. The
+    options are keywords, and are needed only for what the file itself does not state.
 
     Parameters
     ----------
-    **options
-        Whatever the file leaves open: `format`, `columns` (ours to theirs), `crs`, `encoding`,
-        `separator`, `decimal`, `sheet`, `date_order`, `timezone`, `level`, `frequency_mhz`,
-        `track`, `track_offset_s`, `track_gap_s`, `lost_packets`, `on_floor`, `pixel_m` and
-        `picture_height_px`.
+    path : path
+        A file with a row for each reading: a position, and a level or a path loss.
+    format : str, optional
+        Such as "csv", "excel" or "wigle". By default, it is recognised from the content.
+    columns : dict, optional
+        The file's heading for each of Covermap's columns, such as ``{"level_dbm": "Rx 1"}``.
+    crs : str, optional
+        The positions' coordinate system, such as "EPSG:25832", or "local" for a floor plan's
+        metres. By default the file's own, else WGS 84.
+    encoding : str, optional
+        The text encoding, such as "cp1250". By default, it is detected.
+    separator : str, optional
+        One punctuation mark, "tab" or "space". By default, it is detected.
+    decimal : {".", ","}, optional
+        The decimal mark. By default, it is detected.
+    sheet : str, optional
+        A workbook's sheet, a GIS file's layer or a zip's member, if several could be meant.
+    date_order : {"dmy", "mdy", "ymd"}, optional
+        The order of ambiguous dates, which are otherwise left blank.
+    timezone : str, optional
+        The zone of times that name none, such as "Europe/Oslo" or "+02:00". By default UTC, but
+        joining a `track` assumes no zone.
+    level : str, optional
+        The heading of the measure to use, where there are several. For LoRa, "rssi+snr" or "rssi".
+    frequency_mhz : float, optional
+        The frequency in MHz, for rows that have none.
+    track : path, optional
+        A GPS track, such as GPX or NMEA, along which positions are interpolated by time.
+    track_offset_s : float, default 0
+        Seconds to add to the survey's times to match the track's clock.
+    track_gap_s : float, default 30
+        The longest gap in the track, in seconds, across which a position is interpolated.
+    lost_packets : bool, default False
+        For LoRa logs, whether to add a "not heard" row for each packet that a site missed.
+    on_floor : int, optional
+        Indoors, the floor of rows that name none.
+    pixel_m : float, optional
+        The metres that a pixel spans, for a survey whose positions are pixels of a picture.
+    picture_height_px : float, optional
+        That picture's height in pixels, which puts the origin at its bottom left. By default, the
+        origin is at the top left.
+
+    Returns
+    -------
+    DataFrame
+        A row for each usable reading, in Covermap's column names and units, with `heard` added
+        and any times in UTC. Other columns are kept.
+
+    Raises
+    ------
+    CovermapError
+        If the file cannot be read, lacks positions or levels, or is ambiguous. The message names
+        any option that would settle it.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from tempfile import TemporaryDirectory
+    >>> text = "Latitude;Longitude;Rx 1\\n52,01;5,0;-71,5\\n52,09;5,0;not heard\\n"
+    >>> with TemporaryDirectory() as folder:
+    ...     _ = Path(folder, "drive.csv").write_text(text)
+    ...     read_survey(f"{folder}/drive.csv", columns={"level_dbm": "Rx 1"})
+         lat  lon  level_dbm  heard
+    0  52.01  5.0      -71.5   True
+    1  52.09  5.0        NaN  False
     """
     table = load_survey(path, options=read_options(options))
     warn_about(table.notes)
@@ -109,7 +172,7 @@ def match_survey(table: Table, sites: Sequence[Site], frame: Frame) -> Table:
         named = table.rows.get("site", pd.Series(index=table.rows.index, dtype="str"))
         table = replace(table, rows=table.rows.assign(site=named.fillna(table.sole_site)))
     table = as_listed(table, [site.id for site in sites])
-    if _hears_others(table, sites):
+    if _has_foreign_transmitters(table, sites):
         table = _only_listed(table, sites)
     x_m, y_m = positions.into_frame(table, frame, sites)
     ids = np.array([site.id for site in sites], object)
@@ -149,7 +212,7 @@ def join_surveys(surveys: Sequence[Table]) -> Table:
     )
 
 
-def _hears_others(table: Table, sites: Sequence[Site]) -> bool:
+def _has_foreign_transmitters(table: Table, sites: Sequence[Site]) -> bool:
     if table.many_transmitters or any(site.position != "given" for site in sites):
         return True
     names = set(map(cells.text, cells.distinct(table, "site")[1]))
@@ -158,7 +221,7 @@ def _hears_others(table: Table, sites: Sequence[Site]) -> bool:
 
 
 def _only_listed(table: Table, sites: Sequence[Site]) -> Table:
-    """A logger hears everyone's transmitters. Keep those in the list, and count the rest."""
+    """Keep the rows of listed sites, and set aside the other transmitters that a logger heard."""
     names = cells.texts(table, "site")
     if pd.isna(names).all():
         return table
@@ -233,9 +296,9 @@ def _bad_measures(level_dbm: Floats, loss_db: Floats, heard: Flags) -> dict[str,
 
 
 def strays(distance_m: Floats) -> Flags:
-    """The minority of fixes beyond a wide gap in distance from the nearest site.
+    """Which fixes are outliers: a minority beyond a wide gap in distance from the nearest site.
 
-    It takes a gap, not mere distance, so a long drive is kept however many readings it began with.
+    The test is for a gap, not for distance, so a long drive is kept even if most readings are near.
     """
     outer_m = np.sort(distance_m)[(len(distance_m) - 1) // 2 :]
     gaps = np.diff(outer_m) > np.maximum(STRAY_GAP_M, outer_m[:-1])

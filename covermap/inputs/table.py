@@ -1,4 +1,4 @@
-"""A table that remembers where each row came from, so that every message can say."""
+"""A table that keeps each row's line number in its file, for messages to cite."""
 
 import os
 from dataclasses import dataclass, field, replace
@@ -27,7 +27,7 @@ class Table:
     # For `inspect`: "encoding", "separator" and so on, and under "columns" each heading's meaning.
     understood: dict[str, Any] = field(default_factory=dict)
     many_transmitters: bool = False  # so those that are not in the site list are only counted
-    sole_site: str | None = None  # of rows that name none, since it was once the only site
+    sole_site: str | None = None  # the only site at upload, assumed for rows that name none
 
     @classmethod
     def from_dataframe(cls, rows: DataFrame, name: str) -> Self:
@@ -52,9 +52,11 @@ class Table:
         return rows
 
     def noting(self, *notes: Note) -> Self:
+        """A copy with these notes added."""
         return replace(self, notes=tuple(dict.fromkeys((*self.notes, *notes))))
 
     def understanding(self, **facts: Any) -> Self:
+        """A copy that records these details of how the file was read."""
         return replace(self, understood=self.understood | facts)
 
     def with_columns(self, columns: dict[str, Any]) -> Self:
@@ -66,7 +68,7 @@ class Table:
         return tuple(self.rows.index[chosen].tolist())
 
     def where(self, chosen: Flags) -> str:
-        """Such as "survey.csv, lines 4 and 9"."""
+        """The chosen rows' location for a message, such as "survey.csv, lines 4 and 9"."""
         lines = self.lines(chosen)
         return f"{self.name}, {self.counted_in}{'s' * (len(lines) > 1)} {some_of(lines)}"
 

@@ -1,4 +1,4 @@
-"""The time of each reading, in UTC. A map needs no times, so a doubtful one is left blank."""
+"""The time of each reading, in UTC. A map needs no times, so an ambiguous one is left blank."""
 
 import re
 from contextlib import suppress
@@ -40,7 +40,7 @@ NO_ZONE = Note("assumed", "Times without a zone were taken as UTC.")
 
 
 def with_utc_times(table: Table, options: ReadOptions = NO_OPTIONS) -> Table:
-    """Times that cannot be read, or can be read two ways, move to a `time_text` column."""
+    """Convert `time` to UTC. Unreadable or ambiguous times move to a `time_text` column."""
     table = _with_date(table)
     if "time" not in table.rows:
         return table
@@ -112,7 +112,10 @@ def _zone(name: str) -> tzinfo:
 
 
 def _are_spreadsheet_days(counts: Floats) -> bool:
-    """From 2009 to 2036, and finer than milliseconds, or they might be seconds since a start."""
+    """Whether the numbers are spreadsheet serial dates from 2009 to 2036.
+
+    Some must have over three decimals, or they might be seconds since the start of a log.
+    """
     known = counts[~np.isnan(counts)]
     return not cells.outside(known, 40_000, 50_000).any() and bool((known != known.round(3)).any())
 

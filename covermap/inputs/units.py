@@ -23,7 +23,7 @@ def _from_power(milliwatts: float) -> Conversion:
     return lambda values: 10 * np.log10(values * milliwatts)
 
 
-# Our unit, as a column's name ends: the others, as a heading may end, and how to get ours.
+# By the unit that ends a column's name: each other unit that a heading may have, and its converter.
 UNITS: dict[str, dict[str, Conversion]] = {
     "m": dict.fromkeys(["ft", "feet"], _times(0.3048)),
     "mhz": {"ghz": _times(1e3), "khz": _times(1e-3), "hz": _times(1e-6)},

@@ -53,7 +53,7 @@ def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Tab
 
 
 def _check_extent(content: bytes, name: str) -> None:
-    """A sheet is loaded as a full rectangle, so one far cell could take all the memory there is."""
+    """Refuse an oversized sheet before loading it: one far cell makes a huge dense array."""
     with compression.open_zip(content, name) as archive:
         for member in archive.namelist():
             xml = compression.read_member(archive, member)
@@ -136,8 +136,8 @@ def _choose(headers: dict[str, Header], name: str, schema: Schema) -> str:
     filled = [sheet for sheet, header in headers.items() if header.cells]
     if not filled:
         raise InputError(f"{name} is empty.")
-    telling = [sheet for sheet in filled if headers[sheet].known(schema) & schema.telltales]
-    if len(fitting := telling or filled) > 1:
+    matching = [sheet for sheet in filled if headers[sheet].known(schema) & schema.distinguishing]
+    if len(fitting := matching or filled) > 1:
         raise InputError(
             f"{name} has several sheets that could be the {schema.title}: "
             f"{some_quoted(fitting, 12)}. Choose one with the sheet option."

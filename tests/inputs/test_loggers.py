@@ -299,7 +299,7 @@ def test_a_real_opencellid_list_gives_its_cells(shared):
     assert sites.loc[0, ["id", "lat", "lon"]].tolist() == ["262-2-801-86355", 52.521711, 13.28527]
 
 
-def test_doubtful_readings_are_kept_with_a_warning(saved):
+def test_suspect_readings_are_kept_with_a_warning(saved):
     table = load_survey(saved(TOWER_COLLECTOR.replace("LTE", "UNKNOWN")))
     warned = {note.text.split()[0]: note.lines for note in table.notes if note.kind == "warning"}
     assert warned == {"Fixes": (3,), "Levels": (2,)}

@@ -122,10 +122,10 @@ def test_times_become_utc(written, zone_assumed):
 def test_a_date_is_ambiguous_unless_another_row_settles_it():
     settled = load_survey(readings(time=["01/02/2024", "13/02/2024"]))
     assert settled.rows.time[1] == pd.Timestamp("2024-02-01T00:00Z")
-    doubtful = load_survey(readings(time=["01/02/2024", "02/02/2024"]))
-    assert doubtful.rows.time.isna().all()
-    assert doubtful.rows.time_text[1] == "01/02/2024"
-    assert "ambiguous" in doubtful.notes[0].text
+    ambiguous = load_survey(readings(time=["01/02/2024", "02/02/2024"]))
+    assert ambiguous.rows.time.isna().all()
+    assert ambiguous.rows.time_text[1] == "01/02/2024"
+    assert "ambiguous" in ambiguous.notes[0].text
 
 
 def test_one_fix_500_km_from_the_rest_is_set_aside():

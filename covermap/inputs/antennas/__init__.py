@@ -14,7 +14,7 @@ from covermap.propagation.pattern import Cut, Pattern
 
 MAX_ANTENNA_BYTES = 2_000_000
 
-# Tried in order, so the least particular goes last.
+# Tried in order, so the least specific goes last.
 FORMATS: list[tuple[Callable[[Sequence[Line]], bool], Callable[[Sequence[Line]], Pattern]]] = [
     (tia804.recognises, tia804.read),
     (msi.recognises, msi.read),
@@ -41,7 +41,7 @@ def other_half(name: str) -> str | None:
 
 
 def read_halves(files: dict[str, Path]) -> Pattern:
-    """The pattern in one file or in SPLAT!'s two, given by the names that messages should use."""
+    """Read a pattern from one file, or SPLAT!'s two. The keys name the files in messages."""
     parts = [parse_antenna(_content(path, name), name) for name, path in files.items()]
     pattern, name = parts[0], next(iter(files))
     if len(parts) > 1:
@@ -58,7 +58,7 @@ def read_halves(files: dict[str, Path]) -> Pattern:
 
 
 def parse_antenna(content: bytes, name: str) -> Pattern:
-    # A code page could alter only the comments, so a doubt about it is not passed on.
+    # A code page could alter only the comments, so any note about the encoding is dropped.
     lines = split_lines(decode(content, name)[0], name)
     for recognises, read in FORMATS:
         if recognises(lines):

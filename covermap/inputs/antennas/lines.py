@@ -32,7 +32,7 @@ class Line:
 
     @property
     def words(self) -> list[str]:
-        """A comma parts words only where nothing else does. Otherwise it is a decimal mark."""
+        """The fields. A comma separates them only if nothing else does; otherwise it is decimal."""
         words = re.split(r",?[\s;]+", self.text)
         return words if len(words) > 1 else self.text.split(",")
 
@@ -52,7 +52,7 @@ class Line:
 
 
 def split_lines(text: str, file: str) -> list[Line]:
-    """Without blank lines, comments, and the quotes and padding that spreadsheets add."""
+    """The file's lines, less blanks, comments, and the quotes and padding of spreadsheets."""
     plain = unicodedata.normalize("NFKC", text).replace("−", "-").replace('"', "")
     rows = (row.strip().rstrip(",; \t\x1a") for row in re.split(r"\r{0,2}\n|\r", plain))
     return [Line(file, n, row) for n, row in enumerate(rows, 1) if row and row[0] != "#"]

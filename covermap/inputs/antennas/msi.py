@@ -71,8 +71,8 @@ def _gain_dbi(line: Line, text: str, notes: list[Note]) -> float:
         line.refuse(f"{quoted(line.text)} is not a gain such as 'GAIN 15.5 dBi'")
     if (unit := found[1] or found[3]) not in ("DBD", "DBI"):
         unit = "DBD"
-        doubt = f"The gain in {line.file} has no unit, and is taken as dBd, as the format has it."
-        notes.append(Note("assumed", doubt, (line.number,)))
+        remark = f"The gain in {line.file} has no unit, and is taken as dBd, as the format has it."
+        notes.append(Note("assumed", remark, (line.number,)))
     return line.gain_dbi(found[2], unit)
 
 

@@ -43,7 +43,7 @@ def read_elevation(lines: Sequence[Line]) -> Pattern:
 def _opens_with(lines: Sequence[Line], count: int) -> bool:
     if len(lines) < 2 or not (lines[0].is_data and lines[1].is_data):
         return False
-    # Where the other lines are parted by spaces, a comma in the first is a decimal mark.
+    # Where the other lines are separated by spaces, a comma in the first is a decimal mark.
     spaced = len(lines[1].text.split()) > 1 or ";" in lines[1].text
     opening = lines[0].text.replace(";", " ").split() if spaced else lines[0].words
     return len(opening) == count and len(lines[1].words) == 2

@@ -78,7 +78,7 @@ def read(lines: Sequence[Line]) -> Pattern:
 
 
 def _records(lines: Sequence[Line]) -> tuple[dict[str, tuple[Line, str]], list[_Block]]:
-    """Points are counted and not taken from NUPOIN, which is often wrong."""
+    """The last record of each key, and the cuts. NUPOIN is often wrong, so it is ignored."""
     records: dict[str, tuple[Line, str]] = {}
     blocks: list[_Block] = []
     frequency_mhz = None

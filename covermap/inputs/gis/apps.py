@@ -56,7 +56,7 @@ def _with_chosen_level(table: Table, wanted: str) -> Table:
 
 
 def _from_gnettrack(table: Table, options: ReadOptions) -> Table:
-    """Few fields are kept: HEIGHT is above the sea, and others identify the phone."""
+    """Read G-NetTrack's KML. HEIGHT is above sea level, so it is dropped with the phone's ids."""
     wanted = [options.level.upper()] if options.level else _GNETTRACK_LEVELS
     if not (headings := [heading for heading in wanted if heading in table.rows]):
         raise InputError(
@@ -88,7 +88,7 @@ def _from_gnettrack(table: Table, options: ReadOptions) -> Table:
 
 
 def _from_tower_collector(table: Table, names: pd.Series) -> Table:
-    """A point's name has a bracket for each cell heard there."""
+    """Read Tower Collector's GPX, in which a point's name lists each cell heard, in brackets."""
     found = names.str.extractall(_TOWER_COLLECTOR).droplevel("match")
     table = table.set_aside({"no cell's level in its name": ~table.rows.index.isin(found.index)})
     table = replace(table, rows=table.rows.loc[found.index])

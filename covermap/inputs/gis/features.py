@@ -31,7 +31,7 @@ def read(
     """The attributes keep their headings, beside a `lat` and `lon` that come from the shapes."""
     layer = _choose(read_layers(content, name, path=path), name, schema, options)
     points = _single_points(layer.shapes)
-    rows = layer.fields.rename(columns=_clear_of_positions)
+    rows = layer.fields.rename(columns=_prefix_if_position)
     if local.asked_for(options.crs):
         x_m, y_m = shapely.bounds(points)[:, :2].T
         rows, system = rows.assign(x_m=x_m, y_m=y_m), "local"
@@ -110,7 +110,10 @@ def _single_points(shapes: Any) -> Any:
 def _degrees(
     points: np.ndarray, layer: VectorLayer, name: str, options: ReadOptions
 ) -> tuple[Floats, Floats, CRS]:
-    """The option overrules the file, because GeoJSON in metres claims to be in degrees."""
+    """Longitude, latitude and the source CRS.
+
+    The `crs` option overrules the file, because GeoJSON in metres claims to be in degrees.
+    """
     x, y = shapely.bounds(points)[:, :2].T
     try:
         crs = CRS(options.crs) if options.crs else layer.crs
@@ -136,8 +139,8 @@ def _degrees(
     return np.where(np.isnan(x), np.nan, lon), np.where(np.isnan(x), np.nan, lat), crs
 
 
-def _clear_of_positions(heading: str) -> str:
-    """The shape is where a GIS shows the point, and attributes go stale when it is moved."""
+def _prefix_if_position(heading: str) -> str:
+    """Rename a lat or lon attribute, which goes stale when a GIS moves the point's geometry."""
     return f"attribute_{heading}" if POINTS.column_for(heading) in ("lat", "lon") else heading
 
 

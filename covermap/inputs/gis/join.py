@@ -16,7 +16,7 @@ from covermap.inputs.table import Table
 from covermap.inputs.times import NO_ZONE, with_utc_times
 
 TRACK = Schema("track", {key: SURVEY.aliases[key] for key in ("lat", "lon", "time")}, frozenset())
-# Many receivers log nothing while they stand still, so a longer gap is bridged if it goes nowhere.
+# Many receivers log nothing while stationary, so a longer gap is bridged if its ends are close.
 STANDSTILL_M, STANDSTILL_S = 25.0, 900.0
 MAX_OFFSET_S = 1e9
 
@@ -24,8 +24,8 @@ _EARTH = Geod(ellps="WGS84")
 
 
 def with_track_positions(log: Table, options: ReadOptions) -> Table:
-    """Place each row between the fixes before and after it. No clock is ever adjusted unasked."""
-    from covermap.inputs.formats import open_table  # which joins every log that it opens
+    """Interpolate each row's position by time. Only `track_offset_s` shifts the log's clock."""
+    from covermap.inputs.formats import open_table  # imported late to avoid a cycle
 
     if options.track is None:
         return log
@@ -33,7 +33,7 @@ def with_track_positions(log: Table, options: ReadOptions) -> Table:
         raise InputError(
             f"track_offset_s must be within {MAX_OFFSET_S:,.0f} s, and track_gap_s above 0."
         )
-    log = _with_sure_times(log, options)
+    log = _with_zoned_times(log, options)
     times = pd.DatetimeIndex(log.rows["time"]) + pd.Timedelta(options.track_offset_s, "s")
     at_s = _seconds(times)
     track = open_table(options.track, TRACK)
@@ -69,8 +69,8 @@ def with_track_positions(log: Table, options: ReadOptions) -> Table:
     )
 
 
-def _with_sure_times(table: Table, options: ReadOptions) -> Table:
-    """An hour's error would put every reading in the wrong street, so no zone is assumed."""
+def _with_zoned_times(table: Table, options: ReadOptions) -> Table:
+    """Times in UTC. The zone must be stated, since an hour's error misplaces every reading."""
     if "time" not in table.rows:
         raise InputError(
             f"{table.name} has no time column, and a log is joined to a track by date and time."
@@ -89,7 +89,7 @@ def _with_sure_times(table: Table, options: ReadOptions) -> Table:
 
 def _fixes(track: Table, options: ReadOptions) -> tuple[Table, Floats, Floats, Floats]:
     """Times, latitudes and longitudes, in order of time and with one fix for each moment."""
-    track = _with_sure_times(track, options)
+    track = _with_zoned_times(track, options)
     lat, lon = positions.read_positions(track)
     fix_s = _seconds(pd.DatetimeIndex(track.rows["time"]))
     bad = np.isnan(fix_s + lat + lon) | positions.off_earth(lat, lon)

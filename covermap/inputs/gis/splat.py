@@ -57,10 +57,10 @@ def read(
         files = {qths[0]: content} | (_files_beside(path) if path else {})
     rows, notes = [], []
     for qth in qths:
-        site, doubts = _site(_lines(files[qth], f"{name}, {qth}" if is_zip else name))
+        site, site_notes = _site(_lines(files[qth], f"{name}, {qth}" if is_zip else name))
         if lrp := _companion(files, qth, ".lrp"):
             radio, note = _radio(_lines(files[lrp], lrp))
-            site, doubts = site | radio, [*doubts, note]
+            site, site_notes = site | radio, [*site_notes, note]
         elif options.frequency_mhz is not None:
             site["frequency_mhz"] = options.frequency_mhz
         elif "frequency_mhz" in schema.aliases:
@@ -71,11 +71,11 @@ def read(
         if pattern := _companion(files, qth, ".az") or _companion(files, qth, ".el"):
             if is_zip:
                 text = f"{name}: the pattern {pattern} is not used. Unzip the files to use it."
-                doubts.append(Note("warning", text))
+                site_notes.append(Note("warning", text))
             else:
                 site["antenna"] = pattern
         rows.append(site)
-        notes += doubts
+        notes += site_notes
     if not rows:
         raise InputError(f"{name} holds no .qth file.")
     return Table(DataFrame(rows, range(1, len(rows) + 1)), (), name, "row").noting(*notes)

@@ -5,11 +5,11 @@ import numpy as np
 from covermap.core.arrays import Floats
 from covermap.inputs.cells import Texts
 
-# A run of channels: its first and last numbers, and the frequency of the first in MHz.
-Run = tuple[int, int, float]
+# A range of channels: its first and last numbers, and the frequency of the first in MHz.
+ChannelRange = tuple[int, int, float]
 
 # 3GPP TS 36.101, table 5.7.3-1, by band.
-_LTE: dict[int, Run] = {
+_LTE: dict[int, ChannelRange] = {
     1: (0, 599, 2110),
     2: (600, 1199, 1930),
     3: (1200, 1949, 1805),
@@ -78,8 +78,8 @@ _LTE: dict[int, Run] = {
     103: (70646, 70655, 757),
     106: (70656, 70705, 935),
 }
-# Technology: each spacing of channels in MHz, with its runs.
-_RASTERS: dict[str, dict[float, list[Run]]] = {
+# Technology: each spacing of channels in MHz, with its ranges.
+_RASTERS: dict[str, dict[float, list[ChannelRange]]] = {
     "lte": {0.1: list(_LTE.values())},
     # TS 38.104, table 5.4.2.1-1.
     "nr": {
@@ -102,7 +102,7 @@ _RASTERS: dict[str, dict[float, list[Run]]] = {
 
 
 def frequencies_mhz(technology: Texts, channel: Floats) -> Floats:
-    """Channel 0 exists, but is far more often a phone's way to say that it does not know.
+    """Each channel's frequency. Channel 0 gives NaN: it exists, but usually means unknown.
 
     >>> frequencies_mhz(np.array(["lte", "wifi"], object), np.array([1300, 6])).tolist()
     [1815.0, 2437.0]
@@ -111,8 +111,8 @@ def frequencies_mhz(technology: Texts, channel: Floats) -> Floats:
     for name, raster in _RASTERS.items():
         rows = np.flatnonzero((technology == name) & (channel > 0))
         numbers = channel[rows]
-        for spacing_mhz, runs in raster.items():
-            for first, last, first_mhz in runs:
+        for spacing_mhz, ranges in raster.items():
+            for first, last, first_mhz in ranges:
                 inside = (numbers >= first) & (numbers <= last)
                 mhz[rows[inside]] = first_mhz + spacing_mhz * (numbers[inside] - first)
     return mhz.round(3)

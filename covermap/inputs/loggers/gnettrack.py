@@ -10,26 +10,26 @@ from covermap.core.notes import Note
 from covermap.inputs.cells import Texts
 from covermap.inputs.columns import Schema
 from covermap.inputs.loggers import channels, identity
-from covermap.inputs.loggers.log import Log, headed, require_survey
+from covermap.inputs.loggers.log import Log, has_headings, require_survey
 from covermap.inputs.loggers.readings import LoggedReadings, technology_of
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
 
-_MARKS = "timestamp longitude latitude networktech networkmode"
+_HEADER_KEYS = "timestamp longitude latitude networktech networkmode"
 _TEXTS = "operator cgi cellname cellhex nodehex lachex"
 _TIME = re.compile(r"^(\d{4})\.(\d\d)\.(\d\d)_(\d\d)\.(\d\d)\.(\d\d)")
 _NO_SERVICE_DBM = -200
 
 
 def recognises(content: bytes) -> bool:
-    return headed(
+    return has_headings(
         content, "timestamp", "longitude", "latitude", "networktech networkmode", "level rsrp"
     )
 
 
 def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Table:
     require_survey(schema, name, "G-NetTrack")
-    log = Log.of_text(content, name, options, _MARKS, _TEXTS)
+    log = Log.of_text(content, name, options, _HEADER_KEYS, _TEXTS)
     technology = log.mapped(technology_of, "networktech", "networkmode")
     headings = {
         "lat": "latitude",

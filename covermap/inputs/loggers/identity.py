@@ -26,13 +26,13 @@ _NUMBERS = re.compile(r"[0-9]{1,18}([-_:/ ][0-9]{1,18}){0,3}")
 
 
 def known(numbers: Floats, most: float = 2**36) -> Floats:
-    """Blank whatever stands for an unknown part of an identity."""
+    """The numbers, with NaN for those out of range and for placeholders that mean unknown."""
     valid = (numbers >= 0) & (numbers <= most) & ~np.isin(numbers, _UNKNOWN)
     return np.where(valid, numbers, np.nan)
 
 
 def cell_ids(mcc: Floats, mnc: Floats, area: Floats, cell: Floats) -> Texts:
-    """None where the cell's own number is unknown."""
+    """Ids of the form MCC-MNC-area-cell, or None where the cell's own number is unknown."""
     area = np.where(area == 0xFFFF, np.nan, area)
     parts = np.column_stack([known(mcc, 999), known(mnc, 999), known(area, 2**24), known(cell)])
     codes = DataFrame(parts).groupby([0, 1, 2, 3], dropna=False).ngroup().to_numpy()
@@ -60,7 +60,7 @@ def split_operator(code: str | None) -> tuple[float, float]:
 
 
 def mac_id(text: str | None) -> str | None:
-    """None for anything but a radio's own address.
+    """A MAC address in canonical form. None for other text, and null or broadcast addresses.
 
     >>> mac_id("02-AB-00-00-00-01"), mac_id("00:00:00:00:00:00")
     ('02:ab:00:00:00:01', None)
@@ -131,7 +131,7 @@ def _listed_spellings(site_id: str) -> Iterator[str]:
 def _logged_spellings(
     site: str, technology: str | None, cell_name: str | None, ssid: str | None, pci: str | None
 ) -> Iterator[tuple[int, str]]:
-    """Other names for a transmitter, with their ranks: the most particular come first."""
+    """Other names for a transmitter, with their ranks: the most specific come first."""
     yield 0, _plain(site)
     if cell_name:
         yield 1, _plain(cell_name)

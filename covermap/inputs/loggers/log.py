@@ -37,7 +37,7 @@ def first_lines(content: bytes) -> list[str]:
     return [line for line in head.splitlines() if line.strip()][:_HEAD_LINES]
 
 
-def headed(content: bytes, *wanted: str) -> bool:
+def has_headings(content: bytes, *wanted: str) -> bool:
     """Whether a line near the top has each of `wanted`, such as "level rsrp" for either."""
     if not delimited.recognises(content):
         return False
@@ -58,7 +58,7 @@ def require_survey(schema: Schema, name: str, title: str) -> None:
 
 
 class Log:
-    """Headings are given as their `key`s. Of several, the first that the log has is meant."""
+    """A logger's table. Methods take headings as their `key`s, and use the first that exists."""
 
     def __init__(self, table: Table) -> None:
         self.table = replace(table, rows=table.rows.loc[:, ~table.rows.columns.duplicated()])
@@ -66,16 +66,18 @@ class Log:
 
     @classmethod
     def of_text(
-        cls, content: bytes, name: str, options: ReadOptions, marks: str, texts: str = ""
+        cls, content: bytes, name: str, options: ReadOptions, header_keys: str, texts: str = ""
     ) -> "Log":
-        """`marks` are headings by which to find the header, and `texts` must not become numbers."""
+        """Read a delimited log. `header_keys` locate its header, and `texts` stay as text."""
         lines = first_lines(content)
-        is_header = [len(_keys(line).intersection(marks.split())) > 2 for line in lines]
+        is_header = [len(_keys(line).intersection(header_keys.split())) > 2 for line in lines]
         if len(lines) < _HEAD_LINES and is_header[-1:] == [True] and not any(is_header[:-1]):
             # A logger that heard nothing still writes its header.
             return cls(Table(DataFrame(columns=_SEPARATOR.split(lines[-1])), (), name))
         text_columns = frozenset([*texts.split(), "site"])
-        headings = Schema("log", dict.fromkeys([*marks.split(), *text_columns], ""), text_columns)
+        headings = Schema(
+            "log", dict.fromkeys([*header_keys.split(), *text_columns], ""), text_columns
+        )
         return cls(delimited.read(content, name, headings, replace(options, columns={})))
 
     def __len__(self) -> int:
@@ -85,7 +87,7 @@ class Log:
         self.table = self.table.noting(note)
 
     def heading(self, *keys: str) -> str:
-        """Empty if the log has none of them."""
+        """The log's own heading for the first of `keys` that it has, or else ""."""
         return next((self._headings[k] for k in keys if k in self._headings), "")
 
     def numbers(self, *keys: str) -> Floats:

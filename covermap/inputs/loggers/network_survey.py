@@ -12,7 +12,7 @@ from covermap.core.errors import InputError
 from covermap.core.text import quoted, some_quoted
 from covermap.inputs.columns import Schema
 from covermap.inputs.loggers import channels, containers, identity
-from covermap.inputs.loggers.log import Log, headed, require_survey
+from covermap.inputs.loggers.log import Log, has_headings, require_survey
 from covermap.inputs.loggers.readings import LoggedReadings, utc_times, with_neighbours_named
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
@@ -35,8 +35,14 @@ _LAYOUTS = {
     "gsm": _Layout("GSM_MESSAGE", "signalstrength", "ci cid", "arfcn"),
     "wifi": _Layout("80211_BEACON_MESSAGE", "signalstrength", "bssid", "channel"),
 }
-_TELLING = {"lte": "eci", "nr": "nci", "umts": "uarfcn", "gsm": "arfcn", "wifi": "bssid"}
-_MARKS = "devicetime latitude longitude"
+_TECHNOLOGY_HEADINGS = {
+    "lte": "eci",
+    "nr": "nci",
+    "umts": "uarfcn",
+    "gsm": "arfcn",
+    "wifi": "bssid",
+}
+_HEADER_KEYS = "devicetime latitude longitude"
 _STORED = (
     *("geom", "Time", "deviceTime", "accuracy", "MCC", "MNC", "TAC", "LAC", "mcc", "mnc", "tac"),
     *("ECI", "nci", "Cell ID", "CID", "DL_EARFCN", "narfcn", "UARFCN", "ARFCN"),
@@ -49,15 +55,15 @@ _ENVELOPE_BYTES = (0, 32, 48, 48, 64)
 def recognises(content: bytes) -> bool:
     if content.startswith(containers.SQLITE_MAGIC):
         return any(layout.table.encode() in content for layout in _LAYOUTS.values())
-    return headed(content, *_MARKS.split(), " ".join(_TELLING.values()))
+    return has_headings(content, *_HEADER_KEYS.split(), " ".join(_TECHNOLOGY_HEADINGS.values()))
 
 
 def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Table:
     require_survey(schema, name, "Network Survey")
     if content.startswith(containers.SQLITE_MAGIC):
         return _geopackage(content, name, options)
-    log = Log.of_text(content, name, options, _MARKS, "bssid ssid")
-    for technology, heading in _TELLING.items():
+    log = Log.of_text(content, name, options, _HEADER_KEYS, "bssid ssid")
+    for technology, heading in _TECHNOLOGY_HEADINGS.items():
         if log.heading(heading):
             return _survey(log, technology, options)
     raise InputError(f"{name} is not a Network Survey log of LTE, NR, UMTS, GSM or Wi-Fi.")
@@ -96,7 +102,7 @@ def _survey(log: Log, technology: str, options: ReadOptions) -> Table:
 
 
 def _geopackage(content: bytes, name: str, options: ReadOptions) -> Table:
-    """Rows are numbered on from one table to the next."""
+    """Join the tables of all technologies. Row numbers continue from one table to the next."""
     with containers.database(content, name) as connection:
         stored = {
             technology: containers.sql_records(connection, name, layout.table, _STORED)

@@ -9,12 +9,12 @@ from covermap.core.errors import InputError
 from covermap.core.notes import Note
 from covermap.inputs.columns import Schema
 from covermap.inputs.loggers import identity
-from covermap.inputs.loggers.log import Log, first_lines, headed
+from covermap.inputs.loggers.log import Log, first_lines, has_headings
 from covermap.inputs.loggers.readings import technology_of
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
 
-_MARKS = "radio mcc net area cell lon lat"
+_HEADER_KEYS = "radio mcc net area cell lon lat"
 _HEADER = b"radio,mcc,net,area,cell,unit,lon,lat,range,samples,changeable,created,updated,signal\n"
 _ROW = re.compile(r"(GSM|UMTS|LTE|NR|CDMA)(,[-\d.]*){13}")
 # The first would be taken for a radio preset, and the others say nothing of the radio.
@@ -27,7 +27,7 @@ _ROUGH = Note(
 
 
 def recognises(content: bytes) -> bool:
-    return headed(content, *_MARKS.split()) or _lacks_header(content)
+    return has_headings(content, *_HEADER_KEYS.split()) or _lacks_header(content)
 
 
 def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Table:
@@ -37,7 +37,7 @@ def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Tab
             "not measured at its positions. Give it as the site list."
         )
     added = _lacks_header(content)  # as the file for one country does
-    log = Log.of_text(_HEADER + content if added else content, name, options, _MARKS, "id")
+    log = Log.of_text(_HEADER + content if added else content, name, options, _HEADER_KEYS, "id")
     log = Log(replace(log.table, rows=log.table.rows.set_axis(log.table.rows.index - added)))
     ids = identity.cell_ids(*(log.numbers(part) for part in ("mcc", "net", "area", "cell")))
     technology = log.mapped(technology_of, "radio")

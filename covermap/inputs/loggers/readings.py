@@ -1,4 +1,4 @@
-"""From what any cellular or Wi-Fi logger records to a survey."""
+"""Converts the records of any cellular or Wi-Fi logger into a survey."""
 
 import re
 from dataclasses import dataclass, replace
@@ -36,7 +36,8 @@ _PERSONAL = ("imei", "imsi", "msisdn", "ip", "deviceserialnumber")
 
 
 def technology_of(word: str | None) -> str | None:
-    """
+    """The radio technology that a logger's word stands for.
+
     >>> technology_of("HSPA+"), technology_of("4G"), technology_of("--")
     ('umts', 'lte', None)
     """
@@ -46,7 +47,10 @@ def technology_of(word: str | None) -> str | None:
 
 @dataclass(frozen=True, kw_only=True)
 class LoggedReadings:
-    """A reader's findings. `headings` has the log's own for lat, lon, level_dbm and time."""
+    """The columns that a logger's reader extracted.
+
+    `headings` gives the log's own headings for lat, lon, level_dbm and time.
+    """
 
     log: Log
     headings: dict[str, str]
@@ -94,7 +98,7 @@ class LoggedReadings:
             for name, (low, high) in REPORTABLE_DBM.items():
                 reason = f"a placeholder for {name.upper()}, outside {low} to {high} dBm"
                 reasons[reason] = (quantity == name) & cells.outside(level_dbm, low, high)
-        return _noting_doubts(table.set_aside(reasons))
+        return _with_warnings(table.set_aside(reasons))
 
     def _chosen_level(self, options: ReadOptions) -> dict[str, str]:
         if not options.level:
@@ -109,7 +113,10 @@ class LoggedReadings:
         )
 
     def _quantities(self, chosen_heading: str) -> Texts:
-        """The technology says, for people head a column RSRP even where its rows are 3G."""
+        """Whether each level is RSRP, RSCP or RSSI.
+
+        The technology decides, because people head a column RSRP even where its rows are 3G.
+        """
         for quantity, words in {"rssi": "rssi|signalstrength", "rscp": "rscp"}.items():
             if re.search(words, key(chosen_heading)):
                 return np.full(len(self.log), quantity, object)
@@ -156,14 +163,14 @@ def utc_times(seconds: Floats) -> pd.DatetimeIndex:
     return pd.to_datetime(np.round(seconds * 1e6), unit="us", utc=True)
 
 
-def _noting_doubts(table: Table) -> Table:
+def _with_warnings(table: Table) -> Table:
     rough = cells.numbers(table, "accuracy_m") > ROUGH_FIX_M
     unknown = (table.rows["technology"].isna() & (table.rows["quantity"] == "rssi")).to_numpy()
-    doubts = {
+    warnings = {
         f"Fixes that may be over {ROUGH_FIX_M} m out were kept": rough,
         "Levels of an unknown technology were taken as RSSI": unknown,
     }
-    for text, rows in doubts.items():
+    for text, rows in warnings.items():
         if rows.any():
             table = table.noting(
                 Note("warning", f"{text} ({table.where(rows)}).", table.lines(rows))

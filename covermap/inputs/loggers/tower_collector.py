@@ -5,21 +5,21 @@ import numpy as np
 from covermap.core.arrays import Floats
 from covermap.inputs.columns import Schema
 from covermap.inputs.loggers import channels, identity
-from covermap.inputs.loggers.log import Log, headed, require_survey
+from covermap.inputs.loggers.log import Log, has_headings, require_survey
 from covermap.inputs.loggers.readings import LoggedReadings, technology_of, with_neighbours_named
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
 
-_MARKS = "mcc mnc cellid lat lon measuredat"
+_HEADER_KEYS = "mcc mnc cellid lat lon measuredat"
 
 
 def recognises(content: bytes) -> bool:
-    return headed(content, *_MARKS.split(), "dbm signal", "nettype act")
+    return has_headings(content, *_HEADER_KEYS.split(), "dbm signal", "nettype act")
 
 
 def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Table:
     require_survey(schema, name, "Tower Collector")
-    log = Log.of_text(content, name, options, _MARKS)
+    log = Log.of_text(content, name, options, _HEADER_KEYS)
     technology = log.mapped(technology_of, "nettype", "act")
     channel, pci = identity.known(log.numbers("arfcn")), _either(log, "psc", "pci")
     site = identity.cell_ids(

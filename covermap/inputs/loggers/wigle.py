@@ -1,4 +1,4 @@
-"""WiGLE's CSV, which Kismet and many home-made loggers write too. Only its header is trusted."""
+"""WiGLE's CSV, which Kismet and many home-made loggers write too. Columns are found by heading."""
 
 import re
 
@@ -7,12 +7,12 @@ import pandas as pd
 
 from covermap.inputs.columns import Schema
 from covermap.inputs.loggers import channels, identity
-from covermap.inputs.loggers.log import Log, headed, require_survey
+from covermap.inputs.loggers.log import Log, has_headings, require_survey
 from covermap.inputs.loggers.readings import LoggedReadings, technology_of
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
 
-_MARKS = "mac rssi currentlatitude currentlongitude"
+_HEADER_KEYS = "mac rssi currentlatitude currentlongitude"
 _HEADINGS = {
     "lat": "currentlatitude",
     "lon": "currentlongitude",
@@ -28,12 +28,12 @@ _CELL = re.compile(r"([0-9]{3,6})_(-?[0-9]{1,10})_([0-9]{1,12})")
 
 
 def recognises(content: bytes) -> bool:
-    return headed(content, *_MARKS.split())
+    return has_headings(content, *_HEADER_KEYS.split())
 
 
 def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Table:
     require_survey(schema, name, "WiGLE")
-    log = Log.of_text(_SSID.sub(_quoted_ssid, content), name, options, _MARKS, "mac ssid")
+    log = Log.of_text(_SSID.sub(_quoted_ssid, content), name, options, _HEADER_KEYS, "mac ssid")
     technology = log.mapped(lambda word: technology_of(word or "wifi"), "type")
     cell = identity.cell_ids(*log.mapped(_cell_parts, "mac").astype(float).T)
     # Frequency is MHz for Wi-Fi, a channel number for a cell, and a device class for Bluetooth.
@@ -54,7 +54,7 @@ def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Tab
 
 
 def _quoted_ssid(row: re.Match[bytes]) -> bytes:
-    """Home-made loggers write an SSID's commas and quotation marks as they come."""
+    """Quote an SSID, since home-made loggers do not escape its commas and quotation marks."""
     before, ssid, after = row.groups()
     if _WELL_FORMED.fullmatch(ssid):
         return row[0]

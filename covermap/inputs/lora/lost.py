@@ -1,6 +1,6 @@
 """Packets that were sent and not received, as "not heard" rows.
 
-A log holds only successes, so a map made from it alone is too hopeful at the edge of coverage.
+A log holds only successes, so a map made from it alone is optimistic at the edge of coverage.
 """
 
 from dataclasses import replace
@@ -20,7 +20,7 @@ MAX_GAP_M = 1000.0
 MAX_GAP_S = 600.0
 MAX_GAP_PACKETS = 100
 # A site that received nothing for this long, before or after, may have been switched off.
-AWAKE_S = 3600.0
+ACTIVE_WINDOW_S = 3600.0
 MAX_LOST_ROWS = 2_000_000
 
 _SAME_PACKET_S = 10.0
@@ -40,11 +40,13 @@ def with_lost_packets(table: Table) -> Table:
     by_device = dict(iter(sent.groupby("device")))
     missed, count = [sent[:0]], 0
     for site, received in heard.groupby("site"):
-        awake_s = np.sort(received["seconds"].dropna().to_numpy())
+        received_s = np.sort(received["seconds"].dropna().to_numpy())
         for device, own in received.groupby("device"):
             if (due := by_device.get(device)) is None:
                 continue
-            due = due[~due["packet"].isin(own["packet"]) & _near(due["seconds"], awake_s)]
+            due = due[
+                ~due["packet"].isin(own["packet"]) & _site_was_active(due["seconds"], received_s)
+            ]
             missed.append(due.assign(site=site))
             if (count := count + len(due)) > MAX_LOST_ROWS:
                 raise LimitError(
@@ -124,16 +126,16 @@ def _in_gaps(packets: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
 
 
 def _has_fix(packets: pd.DataFrame) -> Flags:
-    return is_place(packets["lat"].to_numpy(float), packets["lon"].to_numpy(float))
+    return is_valid_position(packets["lat"].to_numpy(float), packets["lon"].to_numpy(float))
 
 
-def is_place(lat: Floats, lon: Floats) -> Flags:
+def is_valid_position(lat: Floats, lon: Floats) -> Flags:
     unusable = np.isnan(lat) | np.isnan(lon) | positions.off_earth(lat, lon)
     return ~(unusable | positions.at_null_island(lat, lon))
 
 
-def _near(seconds: pd.Series, awake_s: Floats) -> Flags:
-    """Whether the site received anything around each time. With no times to go by, it did."""
+def _site_was_active(seconds: pd.Series, received_s: Floats) -> Flags:
+    """Whether the site received anything near each time. True where times are unknown."""
     at_s = seconds.to_numpy(float)
-    first, last = np.searchsorted(awake_s, [at_s - AWAKE_S, at_s + AWAKE_S])
-    return (last > first) | np.isnan(at_s) | (len(awake_s) == 0)
+    first, last = np.searchsorted(received_s, [at_s - ACTIVE_WINDOW_S, at_s + ACTIVE_WINDOW_S])
+    return (last > first) | np.isnan(at_s) | (len(received_s) == 0)

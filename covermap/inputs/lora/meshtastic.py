@@ -62,14 +62,14 @@ def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Tab
 def _cells(content: bytes, name: str, options: ReadOptions) -> Table:
     text, notes = decode(content, name, options.encoding)
     if text.startswith(_FIRMWARE_HEADER):
-        content, options = _mended(text).encode(), replace(options, encoding=None)
+        content, options = _repaired_csv(text).encode(), replace(options, encoding=None)
     table = _COLUMNS.rename(delimited.read(content, name, _COLUMNS, options)).noting(*notes)
     for column in ("from", "rx_snr", *_SENDER, *_RECEIVER):
         _COLUMNS.require(table, column)
     return table
 
 
-def _mended(text: str) -> str:
+def _repaired_csv(text: str) -> str:
     """The firmware's file as valid CSV, line for line.
 
     It escapes nothing. Some versions write the RSSI after the line break, and early ones head the
@@ -95,7 +95,10 @@ def _sequence(log: Table) -> pd.Series:
 
 
 def _not_direct(log: Table) -> dict[str, Flags]:
-    """A relayed packet's level is that of its last hop, from a node that may be anywhere."""
+    """Reasons to set aside packets that did not come straight from their sender.
+
+    A relayed packet's level is that of its last hop, from a node that may be anywhere.
+    """
     left, start = cells.numbers(log, "hop_limit"), cells.numbers(log, "hop_start")
     is_test = _sequence(log).notna().to_numpy()
     senders = cells.distinct(log, "from")[0]
@@ -112,7 +115,7 @@ def _not_direct(log: Table) -> dict[str, Flags]:
 
 
 def _receptions(log: Table, options: ReadOptions) -> tuple[Table, str]:
-    """The end that stands still is the site. Also gives that site's direction."""
+    """The receptions, with the stationary end as the site, and that site's direction."""
     sender, receiver = (
         np.column_stack([cells.numbers(log, column) for column in end])
         for end in (_SENDER, _RECEIVER)

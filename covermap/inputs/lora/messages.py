@@ -87,7 +87,7 @@ def _things_stack(message: dict[str, Any]) -> Uplink:
 
 
 def _things_gateway(heard: dict[str, Any]) -> str | None:
-    """Every roaming gateway is called "packetbroker", and only some say who they are."""
+    """The gateway's id. Roaming ones are all "packetbroker", and only some give their own."""
     name = _text(_at(heard, "gateway_ids", "gateway_id"))
     if name != "packetbroker":
         return name
@@ -153,7 +153,7 @@ def _chirpstack(message: dict[str, Any]) -> Uplink:
 
 
 def _snr_db(value: Any, spreading_factor: float) -> float:
-    """Protobuf's JSON leaves out a zero. A packet that is not LoRa has no SNR at all."""
+    """The SNR. Protobuf's JSON omits a zero, so a missing one is 0 for LoRa, and else NaN."""
     return 0.0 if value is None and spreading_factor > 0 else _number(value)
 
 
@@ -166,7 +166,7 @@ def _eui(value: Any) -> str | None:
 
 
 def _position_in(payload: Any) -> tuple[float, float]:
-    """The least nested position, whatever it is filed under. Two that differ say nothing."""
+    """The least deeply nested position in a payload. NaN if two at that depth differ."""
     level = _objects([payload])
     for _ in range(MAX_PAYLOAD_DEPTH):
         if found := {place for fields in level if (place := _own_position(fields))}:

@@ -1,4 +1,4 @@
-"""LoRa is received below the noise, where RSSI measures mostly noise and stops falling."""
+"""LoRa's signal power from RSSI and SNR. Below the noise floor, RSSI is mostly noise."""
 
 import re
 
@@ -30,7 +30,7 @@ def signal_power_dbm(rssi_dbm: Floats, snr_db: Floats) -> Floats:
 
 
 def with_level_asked_for(table: Table, options: ReadOptions) -> Table:
-    """A plain table is combined only on request, as its level may be signal power already."""
+    """Combine RSSI and SNR only on request: a plain table may hold signal power already."""
     asked = options.level == COMBINED and table.understood.get("level") != COMBINED
     return with_signal_power(table) if asked else table
 

@@ -11,7 +11,7 @@ from covermap.core.notes import Note
 from covermap.core.text import quoted, some_quoted
 from covermap.inputs.columns import SITES, Schema
 from covermap.inputs.lora import power
-from covermap.inputs.lora.lost import is_place, with_lost_packets
+from covermap.inputs.lora.lost import is_valid_position, with_lost_packets
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
 
@@ -40,7 +40,7 @@ def as_survey(table: Table, options: ReadOptions, direction: str = "receive") ->
         table = with_lost_packets(table)
     rows = table.rows.drop(columns="session").assign(site_direction=direction)
     if "site_lat" in rows:
-        rows.loc[~is_place(*rows[_SITE_PLACE].to_numpy(float).T), _SITE_PLACE] = np.nan
+        rows.loc[~is_valid_position(*rows[_SITE_PLACE].to_numpy(float).T), _SITE_PLACE] = np.nan
     if rows["time"].isna().all():
         rows = rows.drop(columns="time")
     table = table.understanding(level=options.level or power.COMBINED)
@@ -50,7 +50,7 @@ def as_survey(table: Table, options: ReadOptions, direction: str = "receive") ->
 def as_sites(table: Table, options: ReadOptions, direction: str) -> Table:
     """Each site at the median of the positions that the log gives it."""
     named = table.rows[table.rows["site"].notna()]
-    placed = named[is_place(*named[_SITE_PLACE].to_numpy(float).T)]
+    placed = named[is_valid_position(*named[_SITE_PLACE].to_numpy(float).T)]
     if not len(placed):
         raise InputError(f"{table.name} gives no site's position. Use a site list.")
     by_site = placed.assign(line=placed.index).groupby("site", sort=False)
@@ -77,8 +77,8 @@ def as_sites(table: Table, options: ReadOptions, direction: str) -> Table:
 
 
 def spread_m(lat_lon: Floats) -> float:
-    """How far from their middle the positions reach, leaving out the odd wild fix."""
-    places = lat_lon[is_place(*lat_lon.T)]
+    """The 95th percentile of the positions' distances from their median, to ignore outliers."""
+    places = lat_lon[is_valid_position(*lat_lon.T)]
     if not len(places):
         return 0.0
     north, east = (places - np.median(places, axis=0)).T

@@ -37,13 +37,13 @@ _COLUMNS = Schema(
     },
     frozenset({"site", "device"}),
 )
-_SIGNS = ({"gwaddr", "rssi"}, {"application_id", "device_id", "gateway_id", "f_cnt", "rssi"})
+_HEADER_KEYS = ({"gwaddr", "rssi"}, {"application_id", "device_id", "gateway_id", "f_cnt", "rssi"})
 
 
 def recognises(content: bytes) -> bool:
     head = content[:4096].decode(unicode_encoding(content), "ignore").lower()
     lines = (set(re.findall(r"\w+", line)) for line in head.splitlines()[:10])
-    return any(sign <= words for words in lines for sign in _SIGNS) and delimited.recognises(
+    return any(sign <= words for words in lines for sign in _HEADER_KEYS) and delimited.recognises(
         content
     )
 

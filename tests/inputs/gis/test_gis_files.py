@@ -17,7 +17,7 @@ from covermap import CovermapError
 from covermap.environment.area import read_area
 from covermap.environment.frame import Frame
 from covermap.inputs.columns import SITES
-from covermap.inputs.gis.beside import read_beside
+from covermap.inputs.gis.sidecars import read_with_sidecars
 from covermap.inputs.options import ReadOptions
 from covermap.inputs.sites import load_sites
 from covermap.inputs.survey import load_survey
@@ -218,7 +218,7 @@ def test_a_lone_qth_asks_for_its_frequency(file):
 )
 def test_splat_samples(shared, site, expected):
     path = shared / f"data/formats/splat-{site}.qth"
-    table = read_beside(path, path.read_bytes(), site, SITES, ReadOptions(frequency_mhz=1e3))
+    table = read_with_sidecars(path, path.read_bytes(), site, SITES, ReadOptions(frequency_mhz=1e3))
     row = table.rows.iloc[0]
     assert row[["lat", "lon", "height_m", "frequency_mhz"]].tolist() == pytest.approx(expected)
     assert row.get("antenna") == ("splat-wnju-dt.az" if site == "wnju-dt" else None)

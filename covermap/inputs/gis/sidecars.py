@@ -1,4 +1,4 @@
-"""Formats that are several files, read from the folder where one of them lies."""
+"""Formats with sidecar files, which are read from the main file's folder."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -10,10 +10,10 @@ from covermap.inputs.options import ReadOptions
 from covermap.inputs.table import Table
 
 
-def read_beside(
+def read_with_sidecars(
     path: Path, content: bytes, name: str, schema: Schema, options: ReadOptions
 ) -> Table | None:
-    """None unless this is a .shp or a .qth. What the file holds never chooses its companions."""
+    """Read a .shp or a .qth, or else give None. Sidecars are found by name, never by content."""
     path = path.expanduser()
     if path.suffix.lower() == ".shp" and gdal.is_shapefile(content):
         return replace(features.read(content, name, schema, options, path), format="Shapefile")
