@@ -1,4 +1,4 @@
-"""Judges models on readings: validation, the variogram, model comparison and regression."""
+"""Checks models against readings: cross-validation, variogram, comparison and regression."""
 
 import lazy_loader
 

@@ -1,4 +1,4 @@
-"""What a user could script instead: a tuned prior, with or without its residuals interpolated.
+"""Baseline methods for cross-validation: a tuned prior, alone or with interpolated residuals.
 
 Inverse distance and PyKrige are given the tuned prior's residuals, as a careful user would give
 them. Interpolating the levels themselves would make them easier to beat.
@@ -15,21 +15,23 @@ from covermap.estimation.classical import ClassicalKriging
 from covermap.estimation.floors import places_apart_m
 
 NEIGHBOURS = 12
-# With fewer readings than this, a least-squares line and the scatter about it are mostly luck.
+# With fewer readings than this, a least-squares slope and its residual spread are unreliable.
 MIN_FOR_A_LINE = 6
 # Readings all at one range say nothing of the slope. This is the least spread of log range.
 MIN_SPREAD_DECADES = 0.1
 
 
-class Guess(NamedTuple):
-    """`sigma_db` is NaN where the method states no uncertainty."""
+class LevelPrediction(NamedTuple):
+    """One method's predicted levels. `sigma_db` is NaN if it states no uncertainty."""
 
     level_dbm: Floats
     sigma_db: Floats | float = np.nan
 
 
-def baselines(known: DataFrame, wanted: DataFrame, others_offset_db: float) -> dict[str, Guess]:
-    """Each method's guess at one site's `wanted` places, from its `known` heard readings.
+def baselines(
+    known: DataFrame, wanted: DataFrame, others_offset_db: float
+) -> dict[str, LevelPrediction]:
+    """Each baseline's prediction at one site's `wanted` places, from its `known` heard readings.
 
     Both tables have `x_m`, `y_m`, `range_m` and `prior_dbm`, and `known` has `level_dbm`. A method
     with too few readings falls back on a simpler one, and in the end on `others_offset_db`, by
@@ -37,7 +39,7 @@ def baselines(known: DataFrame, wanted: DataFrame, others_offset_db: float) -> d
     """
     prior_dbm = wanted["prior_dbm"].to_numpy()
     if known.empty:
-        shifted = Guess(prior_dbm + others_offset_db)
+        shifted = LevelPrediction(prior_dbm + others_offset_db)
         return dict.fromkeys(("tuned prior", "inverse distance", "PyKrige"), shifted)
 
     known_m, wanted_m = places_apart_m(known, wanted)
@@ -47,13 +49,15 @@ def baselines(known: DataFrame, wanted: DataFrame, others_offset_db: float) -> d
     residual_db = excess_db - np.polyval(line, np.log10(known_range_m))
     tuned_dbm = prior_dbm + np.polyval(line, np.log10(wanted_range_m))
     enough = len(known) >= MIN_FOR_A_LINE
-    tuned = kriged = Guess(tuned_dbm, residual_db.std(ddof=len(line)) if enough else np.nan)
+    tuned = kriged = LevelPrediction(
+        tuned_dbm, residual_db.std(ddof=len(line)) if enough else np.nan
+    )
 
     if ClassicalKriging.can_fit(known_m, residual_db, known_range_m):
         kriging = ClassicalKriging("ordinary", known_m, residual_db, known_range_m)
         kriged_db, variance = kriging.predict(wanted_m[:, 0], wanted_m[:, 1], wanted_range_m)
-        kriged = Guess(tuned_dbm + kriged_db, np.sqrt(variance))
-    weighted = Guess(tuned_dbm + inverse_distance(known_m, residual_db, wanted_m))
+        kriged = LevelPrediction(tuned_dbm + kriged_db, np.sqrt(variance))
+    weighted = LevelPrediction(tuned_dbm + inverse_distance(known_m, residual_db, wanted_m))
     return {"tuned prior": tuned, "inverse distance": weighted, "PyKrige": kriged}
 
 

@@ -1,7 +1,7 @@
-"""Scores a model on readings that it has not seen, beside what a user could do instead.
+"""Spatial block cross-validation of a model, and of the baseline methods.
 
-Whole blocks of the area are held out. Neighbouring readings are so alike that holding out single
-ones would flatter any method.
+Whole blocks of the area are held out. Neighbouring readings are so strongly correlated that
+holding out single ones would understate any method's error.
 """
 
 from collections.abc import Iterator
@@ -13,7 +13,7 @@ import pandas as pd
 from pandas import DataFrame, Series
 from scipy.special import ndtr
 
-from covermap.analysis.baselines import Guess, baselines
+from covermap.analysis.baselines import LevelPrediction, baselines
 from covermap.core.arrays import Floats, Ints
 from covermap.core.constants import Z_90
 from covermap.coverage.bands import required_dbm
@@ -24,14 +24,17 @@ from covermap.inputs.local import COUNT_PREFIX
 from covermap.propagation.criterion import Criterion
 
 FOLDS, BLOCKS_ACROSS, MIN_MEANS = 4, 8, 12
-# A larger survey is sampled at random, so that checking it costs no more than checking this one.
+# A larger survey is sampled at random, to bound the time that validation takes.
 MAX_REFITTED, MAX_SCORED = 20_000, 8_000
 RELIABILITY_BINS = 10
 
 
 @dataclass(frozen=True)
 class Score:
-    """Errors are the prediction less the reading. None stands for nothing to judge by."""
+    """One method's held-out scores. An error is the prediction less the reading.
+
+    A score is None if there was nothing to compute it from.
+    """
 
     method: str
     rmse_db: float | None
@@ -42,9 +45,10 @@ class Score:
 
 @dataclass(frozen=True, kw_only=True)
 class Validation:
-    """`held_out` has our `level_dbm` and `sigma_db`, and the truth: `measured_dbm`, `covered`.
+    """Each method's scores, and Covermap's held-out predictions.
 
-    Its `threshold_dbm` is the level that the row's site needs there.
+    `held_out` has the predicted `level_dbm` and `sigma_db`, and the observed `measured_dbm` and
+    `covered`. Its `threshold_dbm` is the level that the row's site needs there.
     """
 
     scores: list[Score]
@@ -54,8 +58,10 @@ class Validation:
     refitted_means: int
 
     def summary(self) -> dict[str, Any]:
-        called = self.held_out.dropna(subset="covered")
-        chance = ndtr((called["level_dbm"] - called["threshold_dbm"]) / called["sigma_db"])
+        classified = self.held_out.dropna(subset="covered")
+        probability = ndtr(
+            (classified["level_dbm"] - classified["threshold_dbm"]) / classified["sigma_db"]
+        )
         levels = self.held_out.dropna(subset="measured_dbm")
         return {
             "block_m": self.block_m,
@@ -63,33 +69,35 @@ class Validation:
             "refitted_means": self.refitted_means,
             "local_means": len(self.held_out),
             "levels_scored": len(levels),
-            "calls_scored": len(called),
+            "calls_scored": len(classified),
             "scores": [asdict(score) for score in self.scores],
             "agreement": _agreement(levels),
-            "brier": _mean((chance - called["covered"]) ** 2),
-            "reliability": _reliability(chance, called["covered"]),
+            "brier": _mean((probability - classified["covered"]) ** 2),
+            "reliability": _reliability(probability, classified["covered"]),
         }
 
 
 def validate(model: FittedModel, threshold: Criterion | float) -> Validation | None:
-    """None where there are too few readings, or they are too close together, to hold any out."""
+    """Cross-validate the model. None if the readings are too few or too close together."""
     setting, means = model.setting, model.readings
     means = means[random_subset(len(means), MAX_REFITTED)]
     if (means["heard"] > 0).sum() < MIN_MEANS:
         return None
-    fold, block_m = deal_folds(means, 2.0 if setting.scene.indoors else 10.0)
+    fold, block_m = assign_folds(means, 2.0 if setting.scene.indoors else 10.0)
     if len(folds := np.unique(fold)) < 2:
         return None
     where = (means[name].to_numpy() for name in ("site", "x_m", "y_m", "height_m"))
     threshold_dbm = required_dbm(model, Criterion.of(threshold), *where)
     truth, scored = _truth(means, threshold_dbm), random_subset(len(means), MAX_SCORED)
     unfitted = fit_means(setting, means.iloc[:0])
-    guesses = pd.concat(
-        guess
+    predictions = pd.concat(
+        prediction
         for held in folds
-        for guess in _guesses(unfitted, means[fold != held], truth[scored & (fold == held)])
+        for prediction in _predict_held_out(
+            unfitted, means[fold != held], truth[scored & (fold == held)]
+        )
     )
-    by_method = guesses.groupby("method", sort=False)
+    by_method = predictions.groupby("method", sort=False)
     return Validation(
         scores=[_score(str(method), rows) for method, rows in by_method],
         held_out=by_method.get_group("covermap"),
@@ -103,7 +111,8 @@ def random_subset(count: int, most: int) -> np.ndarray:
     return np.random.default_rng(0).permutation(count) < most
 
 
-def deal_folds(means: DataFrame, least_block_m: float = 10.0) -> tuple[Ints, float]:
+def assign_folds(means: DataFrame, least_block_m: float = 10.0) -> tuple[Ints, float]:
+    """Each local mean's fold, assigned at random by square block, and the blocks' side."""
     xy_m = means[["x_m", "y_m"]].to_numpy()
     low, high = np.quantile(xy_m, [0.01, 0.99], axis=0)
     block_m = max(float(np.max(high - low)) / BLOCKS_ACROSS, least_block_m)
@@ -112,31 +121,36 @@ def deal_folds(means: DataFrame, least_block_m: float = 10.0) -> tuple[Ints, flo
 
 
 def _truth(means: DataFrame, threshold_dbm: Floats) -> DataFrame:
-    """What each local mean shows, or NaN. One that was mostly unheard shows no level."""
+    """Each local mean's level and whether it is covered, or NaN where that is not known.
+
+    One that was mostly not heard has no level.
+    """
     measured_dbm = means["level_dbm"].where(means["heard"] >= means["unheard"])
-    # Silence may be coverage where the threshold is under the floor. All of such a site's calls
-    # are then left out, since judging only those that were heard would reward optimism.
+    # An unheard place may still be covered if the threshold is under the receiver's floor. None of
+    # that site's rows is then classified, since scoring only the heard ones would reward optimism.
     unknown = measured_dbm.isna() & (means["floor_dbm"] > threshold_dbm + NOISE_MARGIN_DB)
-    can_tell = ~means["site"].isin(means["site"][unknown])
-    covered = (measured_dbm >= threshold_dbm).astype(float).where(can_tell)
+    is_scorable = ~means["site"].isin(means["site"][unknown])
+    covered = (measured_dbm >= threshold_dbm).astype(float).where(is_scorable)
     places = means.filter(regex=f"^(site|x_m|y_m|floor|height_m|{COUNT_PREFIX}.*)$")
     return places.assign(measured_dbm=measured_dbm, covered=covered, threshold_dbm=threshold_dbm)
 
 
-def _guesses(unfitted: FittedModel, known: DataFrame, hidden: DataFrame) -> Iterator[DataFrame]:
-    """The hidden rows with each method's guess, site by site. Even the prior is chosen afresh."""
+def _predict_held_out(
+    unfitted: FittedModel, known: DataFrame, hidden: DataFrame
+) -> Iterator[DataFrame]:
+    """Each method's predictions for the hidden rows, by site. The prior is chosen again too."""
     refitted = fit_means(unfitted.setting, known)
     heard = _with_prior(refitted, known[known["heard"] > 0])
     offset_db = _mean(heard["level_dbm"] - heard["prior_dbm"]) or 0.0
     for site, rows in _with_prior(refitted, hidden).groupby("site"):
         ours, untuned = (fit.estimate_rows(site, rows) for fit in (refitted, unfitted))
-        guesses = {
-            "covermap": Guess(ours.level_dbm, ours.sigma_db),
-            "untuned prior": Guess(untuned.level_dbm, untuned.sigma_db),
+        predictions = {
+            "covermap": LevelPrediction(ours.level_dbm, ours.sigma_db),
+            "untuned prior": LevelPrediction(untuned.level_dbm, untuned.sigma_db),
             **baselines(heard[heard["site"] == site], rows, offset_db),
         }
-        for method, guess in guesses.items():
-            yield rows.assign(method=method, **guess._asdict())
+        for method, prediction in predictions.items():
+            yield rows.assign(method=method, **prediction._asdict())
 
 
 def _with_prior(model: FittedModel, rows: DataFrame) -> DataFrame:
@@ -173,12 +187,12 @@ def _agreement(levels: DataFrame) -> list[dict[str, Any]]:
     ]
 
 
-def _reliability(chance: Series, covered: Series) -> list[dict[str, Any]]:
-    """How often places proved covered, for each band of the chance that they were given."""
-    band = np.minimum(chance * RELIABILITY_BINS // 1, RELIABILITY_BINS - 1)
+def _reliability(probability: Series, covered: Series) -> list[dict[str, Any]]:
+    """A reliability diagram: the share found covered in each bin of predicted probability."""
+    band = np.minimum(probability * RELIABILITY_BINS // 1, RELIABILITY_BINS - 1)
     return [
         {"p_covered": _mean(given), "observed": _mean(covered[given.index]), "count": len(given)}
-        for _, given in chance.groupby(band)
+        for _, given in probability.groupby(band)
     ]
 
 

@@ -1,4 +1,4 @@
-"""How the differences between readings grow with distance, as measured and as the model expects.
+"""The empirical variogram of the residuals, and the variogram that the model expects.
 
 The model is not fitted to this curve, so their agreement is a check on it.
 """
@@ -33,7 +33,7 @@ class Lag:
 
 
 def variogram(model: FittedModel) -> list[Lag]:
-    """Over pairs of heard readings of one site, pooled among the best surveyed sites."""
+    """The lags, from pairs of heard readings of one site, pooled over the best surveyed sites."""
     heard = model.readings[(model.readings["heard"] > 0) & (model.readings["floor"] == model.floor)]
     counts, fits = heard["site"].value_counts(), describe_fit(model)["sites"]
     parts = []
@@ -53,7 +53,7 @@ def _pairs(model: FittedModel, site: int, rows: DataFrame, fit: dict[str, Any]) 
     def detrended(values: Floats) -> Floats:
         return values - trend @ (trend.T @ values)
 
-    # Tuning a trend takes some of the variance with it, so the model's loses the same part.
+    # Detrending removes some variance, so the same projection is applied to the model's covariance.
     residual_db = detrended(excess_db)
     covariance = detrended(detrended(_covariance(model, site, xy_m, fit)).T)
     a, b = np.triu_indices(len(rows), 1)
@@ -62,7 +62,7 @@ def _pairs(model: FittedModel, site: int, rows: DataFrame, fit: dict[str, Any]) 
 
 
 def _trend(model: FittedModel, site: int, rows: DataFrame) -> tuple[Floats, Floats]:
-    """The readings less the prior, and a basis for all that tuning the prior can explain."""
+    """The readings less the prior, and an orthonormal basis of the trend's terms."""
     paths = model.setting.paths_to(site, rows)
     budget = model.choice(site).prior.budget(paths)
     offsets = (rows["device"] == device for device in rows["device"].unique())
@@ -72,7 +72,7 @@ def _trend(model: FittedModel, site: int, rows: DataFrame) -> tuple[Floats, Floa
 
 
 def _covariance(model: FittedModel, site: int, xy_m: Floats, fit: dict[str, Any]) -> Floats:
-    """Between readings at these places, before any is known."""
+    """The prior covariance of readings at these places, including the nugget."""
     if kriging := model.classical.get(site):
         return kriging.covariance(xy_m, xy_m) + kriging.variogram[2] * np.eye(len(xy_m))
     radio, (group, _) = model.sites[site], model.membership(site)
@@ -85,7 +85,7 @@ def _covariance(model: FittedModel, site: int, xy_m: Floats, fit: dict[str, Any]
 
 
 def _lags(pairs: Floats, least_m: float) -> list[Lag]:
-    # The longest pairs join only the survey's corners, and say little.
+    # The longest pairs join only the survey's corners, and are unrepresentative.
     shortest_m, longest_m = np.quantile(pairs[0], [0.001, 0.8]).clip(least_m)
     lag = np.searchsorted(np.geomspace(shortest_m, longest_m, LAGS), pairs[0])
     lags = []

@@ -1,4 +1,4 @@
-"""One path in detail: its profile, clearance, loss, margin and availability."""
+"""One path in detail: its profile, clearance, loss, margin and availability, or its rays."""
 
 import lazy_loader
 

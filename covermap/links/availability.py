@@ -1,4 +1,4 @@
-"""How much of the year a microwave link keeps its margin through rain and multipath."""
+"""A microwave link's yearly availability under rain and multipath fading."""
 
 from typing import Any
 
@@ -20,15 +20,19 @@ _FADE_TIMES_PCT = (1.0, 0.1, 0.01, 0.001)
 def find_availability(
     ends: Ends, profile: Profile, margin_db: float, request: LinkRequest, notes: list[Note]
 ) -> dict[str, Any] | None:
-    """None below microwave frequencies. The outages are None where P.530 has nothing to say."""
+    """Rain fades, outages and availability, or None below 1 GHz.
+
+    The outages are None for a blocked path or one with no margin, which P.530 does not cover.
+    """
     if ends.site.frequency_mhz < MICROWAVE_FROM_MHZ:
         return None
-    shower = _rain(ends, profile, request, notes)
+    rain_model = _rain(ends, profile, request, notes)
     found: dict[str, Any] = {
-        "polarization": shower.polarization,
-        "rain_rate_mm_h": shower.rate_mm_h,
+        "polarization": rain_model.polarization,
+        "rain_rate_mm_h": rain_model.rate_mm_h,
         "rain_fades": [
-            {"time_pct": pct, "fade_db": round(shower.fade_db(pct), 2)} for pct in _FADE_TIMES_PCT
+            {"time_pct": pct, "fade_db": round(rain_model.fade_db(pct), 2)}
+            for pct in _FADE_TIMES_PCT
         ],
     }
     outages = ("rain_outage_pct", "multipath_outage_pct", "multipath_worst_month_pct")
@@ -39,7 +43,7 @@ def find_availability(
         return found
 
     fading = _multipath(ends, profile, request, notes)
-    rain_pct, multipath_pct = shower.outage_pct(margin_db), fading.year_pct(margin_db)
+    rain_pct, multipath_pct = rain_model.outage_pct(margin_db), fading.year_pct(margin_db)
     outage_pct = min(rain_pct + multipath_pct, 100.0)
     bounds = dict(zip(rain.TIME_RANGE_PCT, ("at least", "at most"), strict=True))
     return found | {

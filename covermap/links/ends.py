@@ -66,7 +66,7 @@ def find_ends(sites: Sequence[Site], request: LinkRequest, notes: list[Note]) ->
 
 
 def path_between(scene: Scene, ends: Ends) -> Paths:
-    """A single path, with a fresh tally of caveats."""
+    """The link as a single path, with no caveats recorded yet."""
     x_m, y_m = scene.frame.to_metres(ends.lat, ends.lon)
     return Paths(scene, ends.site, np.atleast_1d(x_m), np.atleast_1d(y_m), ends.rx_height_m)
 

@@ -1,4 +1,4 @@
-"""One path's loss by each model, reached just as a map with that prior would reach it."""
+"""One path's loss by each model, computed as it is for a map with that prior."""
 
 from dataclasses import dataclass
 
@@ -15,9 +15,9 @@ from covermap.propagation.registry import all_models, find_model
 
 # The complete method of ITU-R P.526: it holds at any frequency, on clear paths and blocked ones.
 AUTO_PRIOR = "delta-bullington"
-_BASELINE = "free-space"  # what a link is measured against, so it is left bare
+_BASELINE = "free-space"  # the reference loss, so no diffraction is added to it
 _GASES_FROM_MHZ = 1000.0
-_OF_TERRAIN = (MISSING, FILLED)  # the profile says these once, for every model
+_TERRAIN_NOTES = (MISSING, FILLED)  # noted once for the profile, and not for each model
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Loss:
 
     @property
     def title(self) -> str:
-        """A model that reads no profile is given the terrain's loss, as it is in a map."""
+        """The model's title, with "+ terrain" if the terrain's loss was added, as in a map."""
         alone = self.prior.needs_terrain or self.prior.model == _BASELINE
         titles = [part.declaration.title for part in self.prior.parts]
         return " + ".join(titles if alone else [*titles, "terrain"])
@@ -47,7 +47,7 @@ def chosen_loss(path: Paths, request: LinkRequest) -> Loss:
 def other_losses(
     path: Paths, request: LinkRequest, chosen: Loss
 ) -> tuple[list[Loss], dict[str, str]]:
-    """By every other model that is published for the frequency, and why the rest were left out."""
+    """The loss by every other model that applies, and the reason that each of the rest does not."""
     losses, left_out = [], {}
     for model in all_models():
         if not model.can_be_prior or model.id == chosen.prior.model:
@@ -76,7 +76,7 @@ def _loss(path: Paths, prior: Prior, request: LinkRequest) -> Loss:
 
     own = Paths(path.scene, site, path.x_m, path.y_m, path.rx_height_m)  # for its own caveats
     budget = prior.budget(own)
-    notes = [note for note in own.caveats.notes() if not note.text.startswith(_OF_TERRAIN)]
+    notes = [note for note in own.caveats.notes() if not note.text.startswith(_TERRAIN_NOTES)]
     notes += prior.notes
     if "k_factor" in wanted and "k_factor" not in declared.parameters and prior.reads_terrain:
         notes.append(Note("warning", f"{declared.title} takes no k_factor, and used its own."))

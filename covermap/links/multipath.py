@@ -19,7 +19,7 @@ class Multipath:
 
     @property
     def occurrence_pct(self) -> float:
-        """p0, where the worst month's deep-fading line meets 0 dB."""
+        """The multipath occurrence factor p0: the worst month's deep-fade asymptote at 0 dB."""
         climate = 10 ** (-4.4 - 0.0027 * self.gradient_n_km) * (10 + self.roughness_m) ** -0.46
         path = self.distance_km**3.4 * (1 + self._inclination_mrad) ** -1.03
         return climate * path * self.frequency_ghz**0.8 * 10 ** (-0.00076 * min(self.altitudes_m))
@@ -31,7 +31,7 @@ class Multipath:
         swing = abs(math.cos(math.radians(2 * self.lat))) ** 0.7
         season_db = 10.5 - 5.6 * math.log10(1.1 + (swing if abs(self.lat) <= 45 else -swing))
         path_db = 1.7 * math.log10(1 + self._inclination_mrad) - 2.7 * math.log10(self.distance_km)
-        # A ceiling, as in ITU-R P.2001: a year holds at least its worst month, a twelfth of it.
+        # A ceiling, as in ITU-R P.2001: the year's outage is at least 1/12 of the worst month's.
         return self._exceeded_pct(margin_db, 10 ** (-min(season_db + path_db, 10.8) / 10))
 
     @property
@@ -39,7 +39,10 @@ class Multipath:
         return abs(self.altitudes_m[1] - self.altitudes_m[0]) / self.distance_km
 
     def _exceeded_pct(self, depth_db: float, of_worst_month: float) -> float:
-        """Ten decibels a decade for deep fades, and a curve from there to 63% at 0 dB."""
+        """The percentage of time for which a fade depth is exceeded.
+
+        Deep fades follow 10 dB per decade. Shallow ones are interpolated from there to 63% at 0 dB.
+        """
         if self.distance_km < MIN_DISTANCE_KM:
             return 0.0
         line_pct = self.occurrence_pct * of_worst_month

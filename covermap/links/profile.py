@@ -1,4 +1,4 @@
-"""The geometry of one path: what stands in its Fresnel zone, and what would clear it."""
+"""The geometry of one path: its Fresnel clearance, obstructions and required antenna heights."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -53,12 +53,12 @@ class Profile:
 
     @cached_property
     def bulge_m(self) -> Floats:
-        return self._spread_m2 / (2 * self.k_factor * EARTH_RADIUS_M)
+        return self._d1_d2_m2 / (2 * self.k_factor * EARTH_RADIUS_M)
 
     @cached_property
     def fresnel_m(self) -> Floats:
         """The radius of the first Fresnel zone."""
-        return np.sqrt(self.wavelength_m * self._spread_m2 / self.length_m)
+        return np.sqrt(self.wavelength_m * self._d1_d2_m2 / self.length_m)
 
     @cached_property
     def ray_m(self) -> Floats:
@@ -67,12 +67,12 @@ class Profile:
 
     @cached_property
     def clearance_m(self) -> Floats:
-        """Of the ray above the ground and whatever stands on it."""
+        """The height of the ray above the ground and its clutter."""
         return self.ray_m - self.bulge_m - self.ground_m - self.clutter_m
 
     @cached_property
     def clearance_share(self) -> Floats:
-        """In Fresnel radii. The ends, which have no zone, cannot obstruct."""
+        """The clearance in first Fresnel radii: infinite at the ends, where the radius is 0."""
         return np.pad(self.clearance_m[1:-1] / self.fresnel_m[1:-1], 1, constant_values=np.inf)
 
     @property
@@ -82,7 +82,7 @@ class Profile:
 
     @property
     def elevations_deg(self) -> tuple[float, float]:
-        """How far above its own horizontal each end sees the other."""
+        """The elevation angle at each end, towards the other."""
         slope = (self.ray_m[-1] - self.ray_m[0]) / self.length_m
         dip = self.length_m / (2 * self.k_factor * EARTH_RADIUS_M)
         at_site, at_far_end = np.degrees(np.arctan([slope - dip, -slope - dip])).tolist()
@@ -108,5 +108,5 @@ class Profile:
         return {name: float(np.ceil(10 * max(m, 0.0))) / 10 for name, m in needs_m.items()}
 
     @property
-    def _spread_m2(self) -> Floats:
+    def _d1_d2_m2(self) -> Floats:
         return self.distance_m * (self.length_m - self.distance_m)

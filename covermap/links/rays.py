@@ -1,4 +1,4 @@
-"""The rays from one site to one place, as plain data, sentences and files."""
+"""Traces the rays from one site to one place, and holds the result."""
 
 import json
 import os
@@ -33,22 +33,61 @@ MAX_LISTED = 200
 
 @dataclass(frozen=True, repr=False)
 class RayReport:
-    """What `CoverageModel.rays` found. Printing it gives a summary, and a notebook draws it."""
+    """The rays from a site to one place, from `CoverageModel.rays`.
+
+    Printing it gives a summary, and a notebook draws it.
+
+    Attributes
+    ----------
+    notes : tuple of Note
+        All that was assumed, set aside or warned of. Each note has a `kind` and a `text`.
+    """
 
     _facts: dict[str, Any] = field(hash=False)
     _walls: Segments
     notes: tuple[Note, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """Every number, as plain JSON data. The rays run from the strongest down."""
+        """Give the rays and their totals as plain JSON data.
+
+        Returns
+        -------
+        dict
+            `summary`, `site`, `place`, `frequency_mhz` and `notes`. `ray_count`, `loss_db`,
+            `mean_delay_ns` and `delay_spread_ns` are of all the rays, and the last three are None
+            if none arrives. `rays` lists up to 200, the strongest first, each with its `loss_db`,
+            `delay_ns`, `points`, and the `kinds` of interaction along it.
+        """
         notes = [note.to_dict() for note in self.notes]
         return {"summary": repr(self), **deepcopy(self._facts), "notes": notes}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the numbers to a .json file, or the drawing to a .png or .svg file."""
+        """Write the numbers, or a drawing of the rays and their power delay profile, to a file.
+
+        Parameters
+        ----------
+        path : path
+            Ends in .json for `to_dict`, or .png or .svg for the drawing.
+
+        Raises
+        ------
+        CovermapError
+            If the suffix is none of those.
+        """
         Path(path).write_bytes(self.encode(link_format_for(path)))
 
     def encode(self, format: str) -> bytes:
+        """Give the content of the file that `save` would write.
+
+        Parameters
+        ----------
+        format : {"json", "png", "svg"}
+            The file's format.
+
+        Returns
+        -------
+        bytes
+        """
         if format == "json":
             return json.dumps(self.to_dict(), indent=1, allow_nan=False).encode()
         return exports.draw_rays(self.to_dict(), self._walls.ends_m, format)
@@ -80,7 +119,7 @@ def trace_rays(model: FittedModel, to: Any, site: str | None, floor: int | None)
         )
         notes.append(Note("info", text))
     facts = _ends(paths) | _totals(rays, paths, parameters)
-    facts["rays"] = [_listed(ray, model.scene.frame) for ray in rays[:MAX_LISTED]]
+    facts["rays"] = [_ray_to_dict(ray, model.scene.frame) for ray in rays[:MAX_LISTED]]
     return RayReport(facts, walls, (*model.notes, *notes))
 
 
@@ -120,7 +159,7 @@ def _ends(paths: Paths) -> dict[str, Any]:
 
 
 def _totals(rays: list[Ray], paths: Paths, parameters: dict[str, Any]) -> dict[str, Any]:
-    """The loss and the spread are a map's, in which a ray and its twin off the ground interfere."""
+    """Totals of all rays. As in a map, each ray interferes with its own ground reflection."""
     if not rays:
         return {"ray_count": 0, "loss_db": None, "mean_delay_ns": None, "delay_spread_ns": None}
     losses_db, delays_ns = np.array([(ray.loss_db, ray.delay_ns) for ray in rays]).T
@@ -134,7 +173,7 @@ def _totals(rays: list[Ray], paths: Paths, parameters: dict[str, Any]) -> dict[s
     }
 
 
-def _listed(ray: Ray, frame: Frame) -> dict[str, Any]:
+def _ray_to_dict(ray: Ray, frame: Frame) -> dict[str, Any]:
     return {
         "loss_db": ray.loss_db,
         "delay_ns": ray.delay_ns,

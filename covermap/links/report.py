@@ -1,4 +1,4 @@
-"""A traced link, as plain data, sentences and files."""
+"""The result of `trace_link`, and its verdict in words."""
 
 import json
 import os
@@ -22,21 +22,61 @@ def link_format_for(path: str | os.PathLike[str]) -> str:
 
 @dataclass(frozen=True, repr=False)
 class LinkReport:
-    """What `trace_link` found. Printing it gives the verdict."""
+    """One path's clearance, losses, margin and availability, from `trace_link`.
+
+    Printing it gives the verdict, and a notebook also shows the plot.
+
+    Attributes
+    ----------
+    notes : tuple of Note
+        All that was assumed or warned of. Each note has a `kind` and a `text`.
+    """
 
     _facts: dict[str, Any] = field(hash=False)
     notes: tuple[Note, ...]
 
     def to_dict(self) -> dict[str, Any]:
-        """Every number, as plain JSON data."""
+        """Give the whole analysis as plain JSON data.
+
+        Returns
+        -------
+        dict
+            The path: `site`, `far_end`, `distance_m`, `frequency_mhz`, `k_factor` and `profile`.
+            Its clearance: `visibility` ("clear", "partial" or "blocked"), `worst_point`,
+            `obstructions` and `heights_to_clear`. Its losses: `budget`, `models`,
+            `models_left_out`, and `availability`, which is None below 1 GHz. Also the `verdict`
+            and `notes`.
+        """
         notes = [note.to_dict() for note in self.notes]
         return {"verdict": verdict(self._facts), **deepcopy(self._facts), "notes": notes}
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the numbers to a .json file, or the plot to a .png or .svg file."""
+        """Write the numbers, or a plot of the profile, losses and budget, to a file.
+
+        Parameters
+        ----------
+        path : path
+            Ends in .json for `to_dict`, or .png or .svg for the plot.
+
+        Raises
+        ------
+        CovermapError
+            If the suffix is none of those.
+        """
         Path(path).write_bytes(self.encode(link_format_for(path)))
 
     def encode(self, format: str) -> bytes:
+        """Give the content of the file that `save` would write.
+
+        Parameters
+        ----------
+        format : {"json", "png", "svg"}
+            The file's format.
+
+        Returns
+        -------
+        bytes
+        """
         if format == "json":
             return json.dumps(self.to_dict(), indent=1, allow_nan=False).encode()
         return exports.draw_link(self.to_dict(), format)
@@ -52,8 +92,8 @@ class LinkReport:
 
 
 def verdict(facts: dict[str, Any]) -> list[str]:
-    """Sentences on the view, on what would clear it, on the margin and on the availability."""
-    sentences = [_view(facts)]
+    """Sentences on the line of sight, the heights that clear it, the margin and availability."""
+    sentences = [_visibility_sentence(facts)]
     if facts["visibility"] != "clear":
         needs = facts["heights_to_clear"]["fresnel-60"]
         sentences.append(
@@ -78,7 +118,7 @@ def verdict(facts: dict[str, Any]) -> list[str]:
     return sentences
 
 
-def _view(facts: dict[str, Any]) -> str:
+def _visibility_sentence(facts: dict[str, Any]) -> str:
     worst = facts["worst_point"]
     where = f"{worst['distance_m'] / 1000:.2f} km"
     if facts["visibility"] == "blocked":

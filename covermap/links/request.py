@@ -1,4 +1,4 @@
-"""What may be asked about a link, checked before any work."""
+"""The options of a link, and their limits."""
 
 from dataclasses import dataclass
 
@@ -22,7 +22,7 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class LinkRequest:
-    """The arguments of `trace_link`, less its files. What is None is assumed, with a note."""
+    """The arguments of `trace_link`, except its files. None takes a default, with a note."""
 
     to: str | tuple[float, float]
     site: str | None = None

@@ -1,4 +1,4 @@
-"""From a site and a far end to everything that is known about the path between them."""
+"""`trace_link`: the profile, link budget and availability of one point-to-point path."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -44,23 +44,75 @@ def trace_link(
     gradient_n_km: float | None = None,
     roughness_m: float | None = None,
 ) -> LinkReport:
-    """One path's profile, Fresnel clearance, loss by model, fade margin and availability.
+    """Analyse one path: its Fresnel clearance, loss by each model, fade margin and availability.
 
     Parameters
     ----------
-    sites, terrain, clutter, terrain_is_surface, clutter_heights_m
-        As for `CoverageModel`.
-    site, to
-        The id of the site to start from, if there is a choice; and the far end, as another site's
-        id or as latitude and longitude.
-    prior
-        The model that sets the margin. "auto" is delta-Bullington.
-    rx_height_m, rx_gain_dbi, threshold_dbm
-        The far antenna, and the least level that works.
-    k_factor, polarization
-        The earth's effective radius over its true one; "vertical" or "horizontal".
-    rain_rate_mm_h, gradient_n_km, roughness_m
-        The climate, from 1 GHz up: R0.01, dN1 and the area's roughness, as in ITU-R P.530.
+    sites : path or DataFrame
+        The site list, as for `CoverageModel`.
+    to : str or (lat, lon)
+        The far end, from 1 m to 500 km away: another site's id, or a position in degrees.
+    terrain : path or "copernicus"
+        An elevation raster, a folder or zip of tiles, or "copernicus" to download them. It must
+        cover both ends.
+    clutter : path, optional
+        Land cover: a raster of classes, or polygons with a class.
+    terrain_is_surface : bool, default False
+        Whether the terrain includes trees and buildings, which then count once.
+    clutter_heights_m : dict, optional
+        Heights in metres for classes of land cover, by name or code, to replace the built-in ones.
+    site : str, optional
+        The id of the site to start from, if there is a choice.
+    prior : str or Prior, default "auto"
+        The propagation model that sets the margin. "auto" is delta-Bullington.
+    rx_height_m : float, optional
+        The far antenna's height above ground, in metres. By default the far site's, else 1.5.
+    rx_gain_dbi : float, optional
+        The far antenna's gain less any cable loss, in dBi. By default the far site's towards this
+        one, else the site list's `rx_gain_dbi` less `rx_loss_db`, else 0.
+    threshold_dbm : float, optional
+        The least level at which the link works, in dBm. By default the ends' sensitivity or noise
+        floor, else -100.
+    k_factor : float, default 4/3
+        The earth's effective radius over its true one.
+    polarization : {"vertical", "horizontal"}, default "vertical"
+        For the rain fade, and for models that take it.
+    rain_rate_mm_h : float, optional
+        R0.01, the one-minute rain rate exceeded for 0.01% of the year, in mm/h. By default, 42.
+        This and the next two are inputs of ITU-R P.530, and are used from 1 GHz up.
+    gradient_n_km : float, optional
+        dN1, the refractivity gradient of the lowest 65 m that is not exceeded for 1% of the year,
+        in N-units per km. By default, -400.
+    roughness_m : float, optional
+        The standard deviation of the area's terrain heights, in metres. By default, the path's.
+
+    Returns
+    -------
+    LinkReport
+        Print it for the verdict. `to_dict` gives every number, and `save` writes the plot.
+
+    Raises
+    ------
+    CovermapError
+        If a site is unknown, the far end is too near or too far, or the terrain lacks an end.
+
+    Examples
+    --------
+    1 km at 868 MHz over simulated flat ground, which leaves the free-space loss:
+
+    >>> from tempfile import TemporaryDirectory
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import rasterio
+    >>> sites = pd.DataFrame({"id": ["Tower"], "lat": 52.0, "lon": 5.0, "frequency_mhz": 868})
+    >>> place = {"crs": "EPSG:4326", "transform": rasterio.Affine(0.001, 0, 4.95, 0, -0.001, 52.05)}
+    >>> with TemporaryDirectory() as folder:
+    ...     dem = f"{folder}/flat.tif"
+    ...     with rasterio.open(dem, "w", "GTiff", 100, 100, 1, dtype="float32", **place) as raster:
+    ...         raster.write(np.full((1, 100, 100), 10, "float32"))
+    ...     link = trace_link(sites, (52.009, 5.0), terrain=dem, rx_height_m=30).to_dict()
+    >>> link["visibility"], round(link["budget"]["loss_db"], 1)
+    ('clear', 91.2)
     """
     request = LinkRequest(
         to=to,
@@ -149,7 +201,7 @@ def make_link(sites: Source, request: LinkRequest, terrain: Layer, clutter: Laye
 
 
 def _assumptions(sites: Sequence[Site]) -> list[Note]:
-    """Those of the site list that concern these sites."""
+    """A note for each default that filled a blank of these sites."""
     return [
         Note("assumed", f"Assumed {phrase} for {site.id!r}, whose {name} is not given.")
         for site in sites

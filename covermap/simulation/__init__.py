@@ -1,4 +1,4 @@
-"""Seeded surveys and fields drawn from a model, and the irregularity of a real radio."""
+"""Surveys and fields simulated from a model, and estimates of a radio's irregularity (DOI)."""
 
 import lazy_loader
 

@@ -1,4 +1,4 @@
-"""What is random about a simulated channel, checked once."""
+"""The settings of a simulated channel: shadowing, fading, irregularity and noise."""
 
 from dataclasses import dataclass, fields
 from typing import Any, Self
@@ -13,7 +13,7 @@ from covermap.propagation.link import Link
 from covermap.propagation.registry import find_model
 
 FADINGS = ("none", "rayleigh", "rice", "nakagami")
-SETTINGS = ("urban", "suburban")  # of the Barclay-Okumura spread
+ENVIRONMENTS = ("urban", "suburban")  # of the Barclay-Okumura spread
 _RANGES = {
     "shadowing_db": (0, 30),
     "correlation_m": (0.01, 1e6),
@@ -30,7 +30,7 @@ _RANGES = {
 
 @dataclass(frozen=True, kw_only=True)
 class Channel:
-    """The keywords of `simulate_survey`, which says what each means."""
+    """The channel keywords of `simulate_survey`, which documents them."""
 
     seed: int = 0
     shadowing_db: float | str | None = None
@@ -48,7 +48,7 @@ class Channel:
 
     @classmethod
     def of(cls, keywords: dict[str, Any]) -> Self:
-        """None stands for the default."""
+        """From keywords, refusing unknown names. None stands for the default."""
         for name in keywords:
             check_name(name, [field.name for field in fields(cls)], "setting of a simulation")
         return cls(**{name: value for name, value in keywords.items() if value is not None})
@@ -59,7 +59,7 @@ class Channel:
         for name, (low, high) in _RANGES.items():
             value = getattr(self, name)
             if name == "shadowing_db" and isinstance(value, str):
-                check_name(value, SETTINGS, "setting for the Barclay-Okumura spread")
+                check_name(value, ENVIRONMENTS, "setting for the Barclay-Okumura spread")
             elif value is not None:
                 object.__setattr__(self, name, check_number(name, value, low, high))
         for fading, name in (("rice", "rice_k"), ("nakagami", "nakagami_m")):
@@ -69,7 +69,7 @@ class Channel:
             raise InputError("doi_shape has no effect without doi_pct. Give both, or neither.")
 
     def fading_db(self, rng: np.random.Generator, count: int) -> Floats:
-        """Independent gains, whose mean as power is 1."""
+        """Independent fading gains in dB, with a mean linear power of 1."""
         if self.fading == "none":
             return np.zeros(count)
         shape = {"rice_k": self.rice_k, "m": self.nakagami_m}

@@ -1,9 +1,10 @@
-"""The radio irregularity model (Zhou, He, Krishnamurthy and Stankovic 2004), both ways.
+"""Simulates and estimates radio irregularity (Zhou, He, Krishnamurthy and Stankovic 2004).
 
     level = P (1 + N VSP) - K(bearing) loss
 
-K has a value for each degree. It starts at 1 to the north and walks round in Weibull-distributed
-steps of either sign. The degree of irregularity, DOI, is the largest step.
+K has a value for each degree. It is a random walk from 1 at north, in Weibull-distributed steps of
+either sign. The degree of irregularity, DOI, is the largest step. N is standard normal, and VSP is
+the relative standard deviation of the sending power P.
 """
 
 from typing import Any
@@ -26,10 +27,10 @@ _ROUNDING = 1e-9
 
 
 def draw_coefficients(doi_pct: float, shape: float, rng: np.random.Generator) -> Floats:
-    """K for each of 360 degrees, closing to within one DOI."""
+    """K for each of 360 degrees. The last is within one DOI of the first."""
     doi, steps = doi_pct / 100, rng.weibull(shape, 359)
     steps *= doi / steps.max()
-    while True:  # one choice of signs in 25 closes, at worst
+    while True:  # at worst, one draw of signs in 25 meets that condition
         coefficients = 1 + np.cumsum([0, *(steps * rng.choice([-1, 1], steps.size))])
         if abs(coefficients[-1] - 1) <= doi:
             break
@@ -58,11 +59,46 @@ def radiated_dbm(paths: Paths) -> Floats | float:
 
 
 def estimate_doi(model: AnyModel, survey: Source) -> pd.DataFrame:
-    """Each site's degree of irregularity, from readings on a circle round it.
+    """Estimate each site's degree of irregularity (DOI) from readings on a circle round it.
 
-    The table is indexed by site. `doi_pct` is the largest change of loss from one degree to the
-    next, in per cent of the loss to the north. `doi_shape` and `scale_pct` are the Weibull law of
-    those changes, and `bearings` counts the whole degrees that had a reading.
+    DOI is the largest change of path loss from one degree of bearing to the next, relative to the
+    loss to the north (Zhou et al. 2004). Noise inflates it, so average out any fading first.
+    Missing degrees, and distances that differ by over 25%, give a warning.
+
+    Parameters
+    ----------
+    model : CoverageModel
+        Its sites give the power and antenna that turn levels into losses. Its prior corrects for
+        small differences of distance.
+    survey : path or DataFrame
+        The readings, at best one for each degree. Those at the same degree are averaged.
+
+    Returns
+    -------
+    DataFrame
+        Indexed by site. `doi_pct` is the DOI in percent. `doi_shape` and `scale_pct` are the shape
+        and scale of a Weibull distribution fitted to the changes, and `bearings` counts the whole
+        degrees that had a reading. A site heard at fewer than 8 is left out, with a warning.
+
+    Raises
+    ------
+    CovermapError
+        If no site was heard at 8 or more bearings, or a path has no loss.
+
+    Examples
+    --------
+    Recover the DOI of a simulated radio:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> from covermap import CoverageModel, simulate_survey
+    >>> sites = pd.DataFrame({"id": ["Node"], "lat": 0.0, "lon": 5.0, "frequency_mhz": 868})
+    >>> model = CoverageModel(sites, prior="free-space")
+    >>> bearing = np.radians(np.arange(360))
+    >>> circle = pd.DataFrame({"lat": 0.01 * np.cos(bearing), "lon": 5 + 0.01 * np.sin(bearing)})
+    >>> survey = simulate_survey(model, points=circle, shadowing_db=0, doi_pct=0.4)
+    >>> estimate_doi(model, survey)["doi_pct"].round(2).to_dict()
+    {'Node': 0.4}
     """
     table, notes = measure_doi(as_fitted(model), survey)
     warn_about(notes)
@@ -86,7 +122,7 @@ def measure_doi(model: FittedModel, survey: Source) -> tuple[pd.DataFrame, list[
             continue
         coefficients = _measured_coefficients(model, index, paths, heard)
         found[site.id] = _describe_steps(coefficients)
-        notes += _doubts(paths, count)
+        notes += _sampling_warnings(paths, count)
     if not found:
         raise InputError(
             f"{table.name} has no site heard at {MIN_BEARINGS} or more bearings. "
@@ -116,7 +152,7 @@ def _describe_steps(coefficients: pd.Series) -> dict[str, Any]:
     degrees, values = coefficients.index.to_numpy(), coefficients.to_numpy()
     apart_deg = np.diff(degrees, append=degrees[0] + 360)
     steps_pct = 100 * np.abs(np.diff(values, append=values[0])) / apart_deg
-    changes_pct = steps_pct[steps_pct > _ROUNDING]  # a Weibull law has no zeros
+    changes_pct = steps_pct[steps_pct > _ROUNDING]  # a Weibull variable is never zero
     shape = scale_pct = np.nan
     if len(changes_pct) > 2 and np.ptp(changes_pct) > _ROUNDING:
         shape, _, scale_pct = weibull_min.fit(changes_pct, floc=0)
@@ -128,7 +164,7 @@ def _describe_steps(coefficients: pd.Series) -> dict[str, Any]:
     }
 
 
-def _doubts(paths: Paths, bearings: int) -> list[Note]:
+def _sampling_warnings(paths: Paths, bearings: int) -> list[Note]:
     texts, near_m, far_m = [], paths.distance_m.min(), paths.distance_m.max()
     if far_m > CIRCLE_TOLERANCE * near_m:
         texts.append(

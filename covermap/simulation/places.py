@@ -33,7 +33,7 @@ def check_rows(rows: float) -> None:
         )
 
 
-def scatter(
+def random_points(
     model: FittedModel,
     count: int,
     radius_km: float | None,
@@ -55,7 +55,9 @@ def scatter(
     return np.einsum("pc,pcx->px", rng.dirichlet(np.ones(3), count), corners_m[chosen]), notes
 
 
-def follow(model: FittedModel, route: Any, step_m: float) -> tuple[Floats, Ints | None, list[Note]]:
+def route_points(
+    model: FittedModel, route: Any, step_m: float
+) -> tuple[Floats, Ints | None, list[Note]]:
     """Rows of x and y, one every `step_m` along waypoints or a file's lines, and their floors."""
     step_m = check_number("step_m", step_m, 0.01, 1e6)
     lines, floors, notes = _lines(model, route)
@@ -82,7 +84,7 @@ def _lines(model: FittedModel, route: Any) -> tuple[Any, Ints | None, list[Note]
         at = place_points(route, model.sites, model.scene.frame)
         floor = np.zeros(len(at.x_m), int) if at.floor is None else at.floor
         walks = np.split(np.arange(len(floor)), np.flatnonzero(np.diff(floor)) + 1)
-        walks = [rows for rows in walks if len(rows) > 1]  # one for each stay on a floor
+        walks = [rows for rows in walks if len(rows) > 1]  # runs of waypoints on one floor
         lines = [shapely.linestrings(at.x_m[rows], at.y_m[rows]) for rows in walks]
         return lines, None if at.floor is None else floor[[rows[0] for rows in walks]], []
     network, notes = read_roads(route, model.scene.frame)

@@ -1,7 +1,7 @@
 """A Gaussian field with Gudmundson's correlation, exp(-distance / range), as a sum of plane waves.
 
 The waves are drawn from that correlation's spectrum (Shinozuka and Jan 1972). The field is then a
-function of place alone: it needs no covariance matrix, and surveys and grids share its shadows.
+function of place alone: it needs no covariance matrix, and is the same in surveys and grids.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ _GOLDEN_TURN = (np.sqrt(5) - 1) / 2
 
 
 class ShadowField:
-    """Its mean is 0 and its variance 1."""
+    """One realisation of the field, with mean 0 and variance 1."""
 
     def __init__(self, range_m: float, rng: np.random.Generator) -> None:
         # A share 1 / sqrt(1 + (k range)²) of the power lies above the wavenumber k. Equal steps in
@@ -35,7 +35,7 @@ class ShadowField:
         return values
 
     def on_grid(self, x_m: Floats, y_m: Floats) -> Floats:
-        """By row and column. The cosine of a sum splits, which leaves two matrix products."""
+        """The field by row and column. Expanding cos(a + b) leaves two matrix products."""
         across = _radians(np.outer(self._east, x_m))
         down = _radians(np.outer(y_m, self._north) + self._phase)
         cosines, sines = self._amplitude * np.cos(down), self._amplitude * np.sin(down)
@@ -43,5 +43,5 @@ class ShadowField:
 
 
 def _radians(turns: Floats) -> Floats:
-    """Without its whole turns an angle fits single precision, whose cosine is far quicker."""
+    """Angles reduced to within half a turn, so that the faster single precision is enough."""
     return (turns - np.rint(turns)).astype(np.float32) * np.float32(2 * np.pi)

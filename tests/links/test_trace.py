@@ -141,7 +141,7 @@ def test_availability_spends_the_margin_on_rain_and_multipath(trace):
     assert year(EAST, threshold_dbm=-130)[0]["availability_pct"] is None
 
 
-def test_doubts_about_the_chosen_model_are_a_warning(trace):
+def test_caveats_about_the_chosen_model_are_a_warning(trace):
     with pytest.warns(CovermapWarning, match="deep shadow"):
         trace(EAST, {"frequency_mhz": 18_000}, prior="itu-terrain")
 

@@ -12,8 +12,11 @@ from covermap.propagation.link import Link
 _FIELDS = {words: name for name, (words, _) in LINK_WORDS.items()}
 
 
-class Excursions(Caveats):
-    """Also counts the paths beyond a variant's own ranges, which only its formula knows."""
+class OutOfRangeCounter(Caveats):
+    """Collects caveats, and counts the paths that a formula reports as out of range.
+
+    A variant may have validity ranges of its own, which only its formula checks.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -25,9 +28,9 @@ class Excursions(Caveats):
             self._counts[_FIELDS.get(beyond, beyond.replace(" ", "_"))] += offending.size
 
     def shares(self, model: Model, link: Link) -> tuple[float, dict[str, float]]:
-        """The share beyond any range, and beyond each.
+        """The share of paths outside any validity range, and the share outside each one.
 
-        A formula tells how many paths and not which, so the first can be an underestimate.
+        A formula reports how many paths and not which, so the first can be an underestimate.
         """
         beyond_any = np.zeros(np.shape(link.distance_m), bool)
         by_range = {name: min(n / beyond_any.size, 1.0) for name, n in self._counts.items()}

@@ -1,4 +1,4 @@
-"""Tries every model that applies, and puts them in order."""
+"""Scores every applicable propagation model on the readings, and ranks them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from covermap.analysis.comparison.ranges import Excursions
+from covermap.analysis.comparison.ranges import OutOfRangeCounter
 from covermap.analysis.comparison.result import Comparison, Entry
 from covermap.analysis.comparison.scores import ErrorStatistics, Tuning, held_out_db, is_tied
 from covermap.analysis.comparison.table import TableTrial
@@ -40,18 +40,55 @@ def compare_models(
 ) -> Comparison:
     """Rank propagation models on measurements, as published and after tuning.
 
+    Tuning adds an offset for each site and device, and one slope in log distance. It is scored by
+    block cross-validation. Models are ranked by tuned RMSE, and those that tie for first place by
+    their error as published.
+
     Parameters
     ----------
-    survey, sites
-        TrialData and their site list. Without sites, a plain table of distance and loss.
-    models
-        The priors to rank. By default, every model and variant that applies.
-    frequency_mhz, tx_height_m, rx_height_m
-        For a plain table with no such columns. `rx_height_m` also serves a survey.
-    eirp_dbm
-        For a plain table of levels: what to subtract them from to get losses.
-    layers
-        `terrain`, `clutter`, `floor_plan` and their settings, as `CoverageModel` takes them.
+    survey : path or DataFrame
+        With `sites`, a survey. Without, a plain table with `distance_m` or `distance_km`, and
+        `path_loss_db` or `level_dbm`.
+    sites : path or DataFrame, optional
+        The survey's site list.
+    models : list of str or Prior, optional
+        The priors to rank, at most 200. By default, every model and variant that applies.
+    frequency_mhz : float, optional
+        The frequency in MHz, for a plain table with no such column.
+    tx_height_m : float, optional
+        The site antenna's height above ground in metres, for a plain table with no such column.
+    rx_height_m : float, optional
+        The moving end's height above ground in metres, where the survey or table has none. By
+        default, 1.5.
+    eirp_dbm : float, optional
+        For a plain table of levels, the EIRP plus any receiver gain, in dBm. A loss is this less
+        the level.
+    **layers
+        `terrain`, `terrain_is_surface`, `buildings`, `clutter`, `clutter_heights_m` and
+        `floor_plan`, as `CoverageModel` takes them. They need `sites`.
+
+    Returns
+    -------
+    Comparison
+        The ranking. Its `best` is the winning prior, and `to_dataframe` gives every score.
+
+    Raises
+    ------
+    CovermapError
+        If there are fewer than 8 local means or rows, or a named model cannot be evaluated.
+
+    Examples
+    --------
+    Simulated losses, 6 dB above free space at 900 MHz:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> km = np.geomspace(1, 10, 40)
+    >>> table = pd.DataFrame({"distance_km": km, "path_loss_db": 91.53 + 20 * np.log10(km) + 6})
+    >>> found = compare_models(table, models=["free-space"], frequency_mhz=900, tx_height_m=30)
+    >>> found.to_dataframe()[["prior", "published_bias_db", "tuned_rmse_db"]].round(1)
+            prior  published_bias_db  tuned_rmse_db
+    0  free-space               -6.0            0.0
     """
     of_site = {"frequency_mhz": frequency_mhz, "tx_height_m": tx_height_m}
     if sites is None:
@@ -73,26 +110,29 @@ def compare_models(
 
 
 def rank(trial: Trial, named: Sequence[str | Prior] = ()) -> Comparison:
-    """A model that was named and cannot be tried is an error. Any other is left out, with why."""
+    """Score and order the `named` priors, or else every model that applies.
+
+    A named model that cannot be evaluated is an error. Any other is left out, with the reason.
+    """
     named = [named] if isinstance(named, str) else named
     if len(named) > MAX_NAMED_MODELS:
         raise LimitError(f"At most {MAX_NAMED_MODELS} models can be named, not {len(named):,}.")
-    entries = [_try(trial, prior) for prior in dict.fromkeys(map(Prior.parse, named))]
+    entries = [_score_prior(trial, prior) for prior in dict.fromkeys(map(Prior.parse, named))]
     left_out: dict[str, str] = {}
     for model in () if named else all_models():
-        if why := _why_not(model, trial):
+        if why := _reason_to_leave_out(model, trial):
             left_out[model.id] = why
             continue
         for variant in model.variants:
             try:
-                entries.append(_try(trial, Prior(model.id, variant)))
+                entries.append(_score_prior(trial, Prior(model.id, variant)))
             except InputError as error:
                 name = model.id if variant == "default" else f"{model.id}:{variant}"
                 left_out[name] = str(error)
     return Comparison(tuple(_in_order(entries, trial.readings)), left_out, trial.readings)
 
 
-def _why_not(model: Model, trial: Trial) -> str | None:
+def _reason_to_leave_out(model: Model, trial: Trial) -> str | None:
     if model.reads_profile and not trial.has_terrain:
         return "Needs terrain."
     if not model.can_be_prior:
@@ -110,8 +150,8 @@ def _why_not(model: Model, trial: Trial) -> str | None:
     return None
 
 
-def _try(trial: Trial, prior: Prior) -> Entry:
-    readings, caveats = trial.readings, Excursions()
+def _score_prior(trial: Trial, prior: Prior) -> Entry:
+    readings, caveats = trial.readings, OutOfRangeCounter()
     if prior.needs_terrain and not trial.has_terrain:
         raise InputError(f"{prior.model} needs terrain, and so a survey with coordinates.")
     with np.errstate(all="ignore"):
@@ -134,9 +174,9 @@ def _try(trial: Trial, prior: Prior) -> Entry:
 
 
 def _in_order(entries: list[Entry], readings: TrialData) -> list[Entry]:
-    """By tuned error, but those that tie for first place go by their error as published.
+    """Sort by tuned RMSE. Those that tie for first place go by their error as published.
 
-    Tuning makes all straight lines in log distance the same, so ties are the rule.
+    After tuning, all models that are linear in log distance are identical, so ties are common.
     """
 
     def published_db(entry: Entry) -> float:

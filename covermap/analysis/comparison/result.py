@@ -1,4 +1,4 @@
-"""A ranking of models, as plain data, sentences and files."""
+"""The result of `compare_models`."""
 
 import json
 import os
@@ -28,51 +28,95 @@ COMPARISON_MEDIA_TYPES = {
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Entry:
-    """`tuned` and `tuned_db` are held out, whereas `tuning` is fitted to all the readings."""
+    """One model's scores in a `Comparison`. An error is the predicted less the measured loss.
+
+    Attributes
+    ----------
+    prior : Prior
+        The model, with its variant and parameters.
+    published : ErrorStatistics
+        Its errors with no tuning.
+    tuned : ErrorStatistics
+        Its cross-validated errors after tuning.
+    tuning : Tuning
+        The offsets and slope, fitted to all the readings.
+    outside_share : float
+        The share of readings, from 0 to 1, outside any of the model's published ranges.
+    outside_by : dict of str to float
+        The share outside each range, by the name of its quantity.
+    published_db : ndarray
+        The predicted loss for each reading, in dB, with no tuning.
+    tuned_db : ndarray
+        The predicted loss for each reading, in dB, as tuned on the other folds.
+    notes : tuple of Note
+        What was assumed or warned of in evaluating the model.
+    tied : bool
+        Whether its tuned error is statistically indistinguishable from the least.
+    """
 
     prior: Prior
     published: ErrorStatistics
     tuned: ErrorStatistics
     tuning: Tuning
-    outside_share: float  # of the readings, beyond any of the model's published ranges
-    outside_by: dict[str, float]  # and beyond each of them
+    outside_share: float
+    outside_by: dict[str, float]
     published_db: Floats
     tuned_db: Floats
     notes: tuple[Note, ...]
-    tied: bool = False  # once tuned, it cannot be told from the best
+    tied: bool = False
 
     @property
     def name(self) -> str:
+        """The prior as text, in the form that `prior=` and `--prior` take."""
         return str(self.prior)
 
     @property
     def confidence(self) -> str:
+        """How far the formula was checked: "confirmed", "single-source" or "unconfirmed"."""
         return self.prior.declaration.confidence_in(self.prior.variant)
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Comparison:
-    """What `compare_models` found. Printing it gives the verdict."""
+    """A ranking of propagation models, from `compare_models`. Printing it gives the verdict.
 
-    entries: tuple[Entry, ...]  # the winner first
-    left_out: dict[str, str]  # why, by model
+    Attributes
+    ----------
+    entries : tuple of Entry
+        Each model's scores, the winner first.
+    left_out : dict of str to str
+        The reason that each other model was not ranked, by its name.
+    readings : TrialData
+        The measured losses and their cross-validation folds.
+    """
+
+    entries: tuple[Entry, ...]
+    left_out: dict[str, str]
     readings: TrialData
 
     @property
     def best(self) -> Prior:
-        """The winner, for `CoverageModel(prior=...)`."""
+        """The winning prior, for `CoverageModel(prior=...)`. It does not include the tuning."""
         return self.entries[0].prior
 
     @property
     def closest(self) -> Entry:
-        """The best with no tuning."""
+        """The entry with the least RMSE as published, without tuning."""
         return min(self.entries, key=lambda entry: round(entry.published.rmse_db, 6))
 
     @property
     def notes(self) -> tuple[Note, ...]:
+        """What was assumed, set aside or warned of, for the readings and the winning model."""
         return tuple(dict.fromkeys((*self.readings.notes, *self.entries[0].notes)))
 
     def verdict(self) -> list[str]:
+        """Summarise the comparison in words.
+
+        Returns
+        -------
+        list of str
+            The winner and its errors, how it was scored, and any caveats.
+        """
         winner = self.entries[0]
         sentences = [
             f"Best: {winner.name}, with an RMSE of {winner.published.rmse_db:.1f} dB as published "
@@ -99,14 +143,22 @@ class Comparison:
             )
         if winner.confidence == "unconfirmed":
             sentences.append("The winner's formula is unconfirmed.")
-            if sure := next((e for e in self.entries if e.confidence != "unconfirmed"), None):
+            if checked := next((e for e in self.entries if e.confidence != "unconfirmed"), None):
                 sentences.append(
-                    f"The best that is not is {sure.name}, at {sure.tuned.rmse_db:.1f} dB tuned."
+                    f"The best that is not is {checked.name}, "
+                    f"at {checked.tuned.rmse_db:.1f} dB tuned."
                 )
         return [*sentences, f"To map with it, add: --prior {shlex.quote(winner.name)}"]
 
     def to_dict(self) -> dict[str, Any]:
-        """Every number, as plain JSON data."""
+        """Give the whole comparison as plain JSON data.
+
+        Returns
+        -------
+        dict
+            `verdict`, `best`, the count of `readings`, `held_out_by`, the scores of the `models` in
+            rank order, `left_out` and `notes`.
+        """
         return {
             "verdict": self.verdict(),
             "best": self.entries[0].name,
@@ -118,7 +170,16 @@ class Comparison:
         }
 
     def to_dataframe(self) -> pd.DataFrame:
-        """A row for each model, the winner first."""
+        """Give the scores as a table.
+
+        Returns
+        -------
+        DataFrame
+            A row for each model, the winner first: `rank`, `prior` and `tied`; `bias_db`,
+            `rmse_db`, `spread_db` and `rank_correlation`, each prefixed with `published_` and
+            `tuned_`; the tuning's `offset_db` and `slope_db_decade`; `outside_share` and
+            `outside_by`; and the formula's `confidence`, with what is unchecked under `doubt`.
+        """
         rows = [
             {key: value for key, value in facts.items() if key != "offsets_db"}
             | {"outside_by": " ".join(facts["outside_by"])}
@@ -127,12 +188,34 @@ class Comparison:
         return pd.json_normalize(rows, sep="_")
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the numbers to a .json or .csv file, or the plot to a .png or .svg file."""
+        """Write the scores or the plot to a file.
+
+        Parameters
+        ----------
+        path : path
+            Ends in .json or .csv for the scores, or .png or .svg for the plot.
+
+        Raises
+        ------
+        CovermapError
+            If the suffix is none of those.
+        """
         if (format := Path(path).suffix.lower().lstrip(".")) not in COMPARISON_MEDIA_TYPES:
             raise InputError(f"A comparison is saved as .json, .csv, .png or .svg, not as {path}.")
         Path(path).write_bytes(self.encode(format))
 
     def encode(self, format: str) -> bytes:
+        """Give the content of the file that `save` would write.
+
+        Parameters
+        ----------
+        format : {"json", "csv", "png", "svg"}
+            The file's format.
+
+        Returns
+        -------
+        bytes
+        """
         if format == "json":
             return json.dumps(self.to_dict(), indent=1, allow_nan=False).encode()
         if format == "csv":
@@ -170,7 +253,7 @@ class Comparison:
 
 
 def percent(share: float) -> str:
-    """Rounded, but never to none or to all.
+    """A share as a whole percentage. Only exactly 0 or 1 gives 0% or 100%.
 
     >>> percent(0), percent(0.001), percent(0.999)
     ('0%', '1%', '99%')

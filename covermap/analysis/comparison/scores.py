@@ -1,4 +1,4 @@
-"""A model's errors as published and after tuning, and which models cannot be told apart."""
+"""A model's error statistics, its least-squares tuning, and the test for a tie."""
 
 from dataclasses import dataclass
 
@@ -14,12 +14,24 @@ NEGLIGIBLE_DB = 0.1
 
 @dataclass(frozen=True)
 class ErrorStatistics:
-    """Of predicted less measured loss, so that rmse² = bias² + spread²."""
+    """Statistics of predicted less measured loss, so that rmse² = bias² + spread².
+
+    Attributes
+    ----------
+    bias_db : float
+        The mean error. It is negative for an optimistic model.
+    rmse_db : float
+        The root mean square error.
+    spread_db : float
+        The errors' standard deviation.
+    rank_correlation : float or None
+        Spearman's, between predicted and measured loss. None if either is constant.
+    """
 
     bias_db: float
     rmse_db: float
     spread_db: float
-    rank_correlation: float | None  # Spearman's; None if either side never varies
+    rank_correlation: float | None
 
     @classmethod
     def of(cls, predicted_db: Floats, measured_db: Floats) -> "ErrorStatistics":
@@ -34,7 +46,15 @@ class ErrorStatistics:
 
 @dataclass(frozen=True)
 class Tuning:
-    """What least squares adds to a model: its group's offset, and slope · log10(distance / km)."""
+    """The least-squares correction to a model's loss: offset + slope · log10(distance / km).
+
+    Attributes
+    ----------
+    offsets_db : ndarray
+        An offset for each group of readings: one site and device, or a whole plain table.
+    slope_db_decade : float
+        The slope that all groups share, in dB per decade of distance.
+    """
 
     offsets_db: Floats
     slope_db_decade: float
@@ -59,7 +79,7 @@ class Tuning:
 
 
 def held_out_db(readings: TrialData, predicted_db: Floats) -> Floats:
-    """Each reading's loss by the model as tuned on the other folds alone."""
+    """Each reading's cross-validated loss: the prediction as tuned on the other folds."""
     tuned_db = predicted_db.copy()
     for fold in np.unique(readings.fold):
         hidden = readings.fold == fold
@@ -70,7 +90,7 @@ def held_out_db(readings: TrialData, predicted_db: Floats) -> Floats:
 def is_tied(error_db: Floats, best_error_db: Floats, block: Ints) -> bool:
     """Whether a mean square error is within one standard error of the best one.
 
-    The errors are paired, and summed by block since neighbours err alike.
+    The errors are paired, and summed by block because neighbouring errors are correlated.
     """
     if np.sqrt(np.mean(error_db**2)) - np.sqrt(np.mean(best_error_db**2)) <= NEGLIGIBLE_DB:
         return True

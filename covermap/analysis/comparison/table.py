@@ -1,4 +1,4 @@
-"""A trial on a plain table of distance and loss, which has no coordinates."""
+"""Compares models on a plain table of distance and loss, which has no coordinates."""
 
 from dataclasses import replace
 
@@ -44,7 +44,10 @@ _LIMITS = {
 
 
 class TableTrial:
-    """`given` holds the frequency and heights of a table that has no column for them."""
+    """The losses in a plain table, with folds made of bands of distance.
+
+    `given` holds the frequency and heights of a table that has no column for them.
+    """
 
     has_terrain = is_outdoors = False
 

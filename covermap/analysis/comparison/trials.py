@@ -1,4 +1,4 @@
-"""The measurements that models are tried on, and how a model is evaluated on their paths."""
+"""The measurements that models are compared on, and each model's loss on their paths."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from covermap.analysis.validation import MAX_SCORED, deal_folds, random_subset
+from covermap.analysis.validation import MAX_SCORED, assign_folds, random_subset
 from covermap.core.arrays import Floats, Ints
 from covermap.core.errors import InputError
 from covermap.core.notes import Caveats, Note
@@ -28,7 +28,7 @@ MAX_SITES = 50
 
 @dataclass(frozen=True, kw_only=True)
 class TrialData:
-    """Every array has a value for each reading, and so has each field of `link`."""
+    """Measured losses and their folds. Each array, also in `link`, has a value per reading."""
 
     link: Link
     loss_db: Floats
@@ -51,6 +51,8 @@ class TrialData:
 
 
 class Trial(Protocol):
+    """Measurements to score models on, and a way to evaluate a model on their paths."""
+
     readings: TrialData
     has_terrain: bool
     is_outdoors: bool  # False if that is not known
@@ -68,8 +70,8 @@ def sampling_notes(count: int, what: str) -> list[Note]:
     return [Note("info", text)] if count > MAX_SCORED else []
 
 
-class _KeptPaths(Paths):
-    """Samples the terrain once for all the models."""
+class _CachedPaths(Paths):
+    """Paths whose terrain profiles are sampled once, and reused for every model."""
 
     @cached_property
     def _sampled(self) -> tuple[list[tuple[Ints, Fan]], Caveats]:
@@ -90,9 +92,9 @@ class SurveyTrial:
         self.has_terrain = setting.scene.terrain is not None
         means, remarks = local_means(survey, setting)
         heard = means["heard"] >= means["unheard"].clip(lower=1)
-        if silent := int((~heard).sum()):
+        if unheard := int((~heard).sum()):
             text = (
-                f"Set aside {silent:,} local means that were mostly not heard. The loss at range "
+                f"Set aside {unheard:,} local means that were mostly not heard. The loss at range "
                 "is therefore understated, which favours optimistic models."
             )
             remarks.append(Note("set-aside", text))
@@ -107,29 +109,32 @@ class SurveyTrial:
 
         setting = setting.with_survey(means)
         self._paths = [
-            _KeptPaths(setting.scene, setting.sites[site], own["x_m"], own["y_m"], own["height_m"])
+            _CachedPaths(
+                setting.scene, setting.sites[site], own["x_m"], own["y_m"], own["height_m"]
+            )
             if self.is_outdoors
             else setting.paths_to(site, own)
             for site, own in means.groupby("site")
         ]
         sites = [setting.sites[site] for site in means["site"]]
         eirp_dbm = np.concatenate([Prior("free-space").budget(p).eirp_dbm for p in self._paths])
-        unsure = sorted(
+        power_assumed = sorted(
             {
                 site.id
                 for site, from_loss in zip(sites, means["from_loss"], strict=True)
                 if "power_dbm" in site.assumed and not from_loss
             }
         )
-        if unsure:
+        if power_assumed:
             text = (
-                f"No power is given for {some_quoted(unsure)}, so the published bias and RMSE rest "
-                "on a guess. The tuned scores do not, and ties are settled by the published spread."
+                f"No power is given for {some_quoted(power_assumed)}, so the published bias and "
+                "RMSE rest on a guess. The tuned scores do not, and ties are settled by the "
+                "published spread."
             )
             remarks.append(Note("warning", text))
         labels = [f"{s.id} {name}".strip() for s, name in zip(sites, means["device"], strict=True)]
         names, group = np.unique(labels, return_inverse=True)
-        fold, block_m = deal_folds(means)
+        fold, block_m = assign_folds(means)
         (xy_m,) = places_apart_m(means)
         corner_m = np.quantile(xy_m, 0.01, axis=0)
         self.readings = TrialData(
@@ -147,7 +152,7 @@ class SurveyTrial:
             description=f"{len(means):,} local means",
             held_out_by=f"blocks of {block_m:,.0f} m",
             notes=(*setting.notes, *survey.notes, *remarks, *_layer_notes(setting)),
-            power_is_known=not unsure,
+            power_is_known=not power_assumed,
         )
 
     def loss_db(self, prior: Prior, caveats: Caveats) -> Floats:

@@ -1,1 +1,1 @@
-"""Regression as engineers report it: slopes, any predictors, intervals and diagnostics."""
+"""Least-squares regression of loss or level, with intervals and residual diagnostics."""

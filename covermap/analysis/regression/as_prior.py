@@ -1,4 +1,4 @@
-"""A regression on distance as the parameters of a model that any map can start from."""
+"""Converts a regression on distance into a prior: the parameters of the model "regression"."""
 
 from collections.abc import Sequence
 
@@ -14,10 +14,10 @@ from covermap.core.site import Site
 from covermap.core.text import quoted, some_quoted
 from covermap.propagation.prior import Prior
 
-# A few readings can fit more closely than any ground allows.
+# With few readings, the residuals' spread can be smaller than any real shadowing.
 SPREAD_RANGE_DB = (3.0, 30.0)
 
-# Each term's parameter in the model "regression", and the factor that gives it that one's unit.
+# Each term's parameter in the model "regression", and the factor to that parameter's unit.
 _PARAMETERS = {
     LOG_DISTANCE: ("exponent", 1.0),
     f"{LOG_DISTANCE} (near)": ("exponent", 1.0),

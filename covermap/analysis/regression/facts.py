@@ -1,4 +1,4 @@
-"""A regression's tables and diagnostics as plain data, and the doubts that they raise."""
+"""A regression's tables and diagnostics as plain data, and the warnings that they lead to."""
 
 import math
 from dataclasses import dataclass, field
@@ -15,10 +15,10 @@ from covermap.analysis.regression.request import FitRequest
 from covermap.analysis.regression.solve import (
     READINGS_PER_PREDICTOR,
     Break,
-    column_sizes,
-    triangle,
+    column_norms,
+    qr_r_factor,
 )
-from covermap.analysis.regression.terms import columns_of, design
+from covermap.analysis.regression.terms import columns_of, design_matrix
 from covermap.core.arrays import Floats
 from covermap.core.notes import Note
 from covermap.core.text import some_quoted
@@ -28,11 +28,11 @@ Facts = dict[str, Any]
 COLLINEAR_VIF = 10.0
 MIN_FOR_NORMALITY = 8
 MAX_UNUSUAL_LISTED = 100
-DOUBTFUL_P = 0.05
+WARNING_SIGNIFICANCE = 0.05
 
 
 @dataclass
-class Choices:
+class TermChoices:
     """How the fitted terms were arrived at. A step is an action, a term's name and its p."""
 
     request: FitRequest
@@ -46,15 +46,15 @@ class Choices:
         return self.d0_m * 10 ** (log_distance / 10)
 
 
-def gather_facts(solved: LeastSquares, choices: Choices) -> Facts:
+def gather_facts(solved: LeastSquares, choices: TermChoices) -> Facts:
     """Plain JSON data. What an exact fit leaves undefined is None."""
     results, request = solved.results, choices.request
     sign = -1 if quantity_of(solved.response) == "level" else 1
     slopes = zip(solved.terms, solved.coefficients[1:], strict=True)
     exponents = [sign * slope for term, slope in slopes if term.is_slope]
     # Beside other functions of distance, the slope on log distance is no exponent.
-    bent = any("distance_m" in columns_of([t]) and not t.is_slope for t in solved.terms)
-    if bent or quantity_of(solved.response) == "other":
+    has_curvature = any("distance_m" in columns_of([t]) and not t.is_slope for t in solved.terms)
+    if has_curvature or quantity_of(solved.response) == "other":
         exponents = []
     selection = request.select and {
         "method": request.select,
@@ -85,10 +85,10 @@ def gather_facts(solved: LeastSquares, choices: Choices) -> Facts:
             },
             "unusual": _unusual(solved.residuals),
         }
-    return plain(facts)
+    return to_json_types(facts)
 
 
-def doubts(facts: Facts) -> list[Note]:
+def fit_warnings(facts: Facts) -> list[Note]:
     terms, count = facts["coefficients"][1:], facts["readings"]
     texts = []
     if not terms:
@@ -108,43 +108,43 @@ def doubts(facts: Facts) -> list[Note]:
             f"Held at zero, so as not to be a gain: {some_quoted(facts['held_at_zero'], 12)}. "
             "The errors and tests are those of the other terms alone."
         )
-    if facts["break"] and not (facts["break"]["p"] or 0) < DOUBTFUL_P:
+    if facts["break"] and not (facts["break"]["p"] or 0) < WARNING_SIGNIFICANCE:
         texts.append("Two slopes fit no better than one would by chance. Prefer a single slope.")
     if any(exponent < 0 for exponent in facts["exponents"]):
         texts.append("An exponent is negative: the fitted signal grows with distance.")
-    if facts["normality"] and facts["normality"]["p"] < DOUBTFUL_P:
+    if facts["normality"] and facts["normality"]["p"] < WARNING_SIGNIFICANCE:
         texts.append("The residuals are not normal, so prediction intervals are approximate.")
     return [Note("warning", text) for text in texts]
 
 
-def plain(value: Any) -> Any:
+def to_json_types(value: Any) -> Any:
     """The same data in JSON's types, with None for a number that is not finite."""
     if isinstance(value, dict):
-        return {key: plain(each) for key, each in value.items()}
+        return {key: to_json_types(each) for key, each in value.items()}
     if isinstance(value, list):
-        return [plain(each) for each in value]
+        return [to_json_types(each) for each in value]
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def _coefficients(solved: LeastSquares) -> list[Facts]:
-    results, sizes = solved.results, solved.sizes
-    low, high = results.conf_int(1 - solved.confidence).T / sizes
-    columns = {"estimate": results.params / sizes, "se": results.bse / sizes}
+    results, norms = solved.results, solved.norms
+    low, high = results.conf_int(1 - solved.confidence).T / norms
+    columns = {"estimate": results.params / norms, "se": results.bse / norms}
     columns |= {"t": results.tvalues, "p": results.pvalues, "ci_low": low, "ci_high": high}
     names = ["constant", *(term.name for term in solved.terms)]
     table = DataFrame(columns).head(len(names))
     table.insert(0, "term", names)
-    return table.assign(vif=[np.nan, *_inflation(solved)]).to_dict("records")
+    return table.assign(vif=[np.nan, *_variance_inflation(solved)]).to_dict("records")
 
 
-def _inflation(solved: LeastSquares) -> Floats:
+def _variance_inflation(solved: LeastSquares) -> Floats:
     """Variance inflation factors: the diagonal of the inverse of the terms' correlations."""
     if not solved.terms:
         return np.empty(0)
-    centred = design(solved.terms, solved.rows)[:, 1:]
+    centred = design_matrix(solved.terms, solved.rows)[:, 1:]
     centred = centred - centred.mean(axis=0)
-    return np.sum(np.linalg.pinv(triangle(centred / column_sizes(centred))) ** 2, axis=1)
+    return np.sum(np.linalg.pinv(qr_r_factor(centred / column_norms(centred))) ** 2, axis=1)
 
 
 def _anova(solved: LeastSquares) -> Facts:
@@ -159,7 +159,7 @@ def _anova(solved: LeastSquares) -> Facts:
     }
 
 
-def _break(solved: LeastSquares, choices: Choices) -> Facts | None:
+def _break(solved: LeastSquares, choices: TermChoices) -> Facts | None:
     """The test against one slope counts the break and the second slope, and is approximate."""
     if (found := choices.slope_break) is None:
         return None

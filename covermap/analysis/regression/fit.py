@@ -1,4 +1,4 @@
-"""From a table and a request to a fitted regression."""
+"""`fit_regression`: chooses the usable rows and the terms, and fits them."""
 
 from collections.abc import Sequence
 from itertools import compress
@@ -6,7 +6,7 @@ from itertools import compress
 import numpy as np
 
 from covermap.analysis.regression import solve
-from covermap.analysis.regression.facts import Choices
+from covermap.analysis.regression.facts import TermChoices
 from covermap.analysis.regression.least_squares import LeastSquares
 from covermap.analysis.regression.readings import choose_response, load_readings, quantity_of
 from covermap.analysis.regression.request import FitRequest, Selection
@@ -16,7 +16,7 @@ from covermap.analysis.regression.terms import (
     LOG_DISTANCE,
     Predictor,
     columns_of,
-    design,
+    design_matrix,
     parse_terms,
 )
 from covermap.core.arrays import Flags
@@ -48,28 +48,63 @@ def fit_regression(
     significance_pct: float = 1.0,
     confidence_pct: float = 95.0,
 ) -> Regression:
-    """Fit loss or level by least squares. Print the result for its tables.
+    """Fit loss or level by least squares, with intervals and residual diagnostics.
 
     Parameters
     ----------
-    table, sites, site
-        A plain table of numbers, or with `sites` a survey. `site` keeps one site's rows.
-    response
+    table : path or DataFrame
+        A plain table of numbers, or with `sites` a survey.
+    sites : path or DataFrame, optional
+        The survey's site list. Each reading then gains `distance_m`, `bearing_deg`,
+        `frequency_mhz`, `tx_height_m`, `rx_height_m`, `eirp_dbm` and `path_loss_db`.
+    site : str, optional
+        The id of the one site whose rows to fit. By default, all rows are fitted together.
+    response : str, optional
         The column to explain. By default the path loss, else the level.
-    predictors
-        Columns, or "log_distance" (the default), "log10(a)", "a^2" and "a*b".
-    degree
-        Adds the predictors' powers and products up to this order.
-    dual_slope
-        Lets the slope on log distance change at a fitted break point.
-    d0_m
-        Where log distance is zero. By default 1 km, or 1 m if most readings are within 200 m.
-    non_negative
-        No term may lower the loss or raise the level, as when the predictors count walls.
-    select, significance_pct
-        Keep the terms that pass an F test at this level: "forward", "backward" or "stepwise".
-    confidence_pct
-        The level of every interval.
+    predictors : list of str, optional
+        Column names, or terms such as "log10(a)", "a^2" and "a*b". By default "log_distance",
+        which is 10 log10(distance / d0), so that for a loss its coefficient is the exponent.
+    degree : int, default 1
+        Add the predictors' powers and products up to this order, at most 5.
+    dual_slope : bool, default False
+        Whether the slope on log distance changes at a fitted break point.
+    d0_m : float, optional
+        The reference distance d0, in metres. By default 1,000, or 1 if most readings are within
+        200 m.
+    non_negative : bool, default False
+        Whether to forbid any term to lower the loss or raise the level, as for counts of walls.
+        The constant and the two slopes of a dual slope stay free.
+    select : {"forward", "backward", "stepwise"}, optional
+        Keep only the terms that pass a partial F test, and at most one for every four readings.
+        By default, there is no selection.
+    significance_pct : float, default 1.0
+        The significance level of that test, in percent.
+    confidence_pct : float, default 95.0
+        The confidence level of every interval, in percent.
+
+    Returns
+    -------
+    Regression
+        The fit. Print it for its tables, or use its `prior` in a map.
+
+    Raises
+    ------
+    CovermapError
+        If a column is missing, there are too few usable rows, or there are over 60 terms.
+
+    Examples
+    --------
+    Simulated losses, of 120 dB at 1 km and an exponent of 3.5:
+
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> km = np.geomspace(0.2, 8, 200)
+    >>> loss_db = 120 + 35 * np.log10(km) + np.random.default_rng(0).normal(0, 0.2, km.size)
+    >>> fit = fit_regression(pd.DataFrame({"distance_km": km, "path_loss_db": loss_db}))
+    >>> fit.coefficients["estimate"].round(1).to_dict()
+    {'constant': 120.0, 'log_distance': 3.5}
+    >>> fit.predict(pd.DataFrame({"distance_m": [1000]}))["fit"].round().tolist()
+    [120.0]
     """
     request = FitRequest(
         site=site,
@@ -102,7 +137,7 @@ def make_regression(source: Source, sites: Source | None, request: FitRequest) -
         if not terms[0].is_slope:
             raise InputError(f"Rename the column {LOG_DISTANCE}: a dual slope needs that name.")
     table = _usable_rows(table, response, terms)
-    table, terms = _without_repeats(table, terms, request)
+    table, terms = _without_aliased_terms(table, terms, request)
     terms, choices = _choose(table, response, terms, request, d0_m)
     solved = LeastSquares(tuple(terms), table.rows, response, request.confidence_pct / 100)
     return Regression(solved, choices, table, readings.sites)
@@ -143,7 +178,7 @@ def _usable_rows(table: Table, response: str, terms: list[Predictor]) -> Table:
         reasons[f"a loss beyond {LOSS_RANGE_DB[1]} dB"] = np.abs(observed) > LOSS_RANGE_DB[1]
     table = table.set_aside(reasons)
     with np.errstate(over="ignore", invalid="ignore"):
-        numbers = np.column_stack([design(terms, table.rows), table.rows[response]])
+        numbers = np.column_stack([design_matrix(terms, table.rows), table.rows[response]])
     huge = np.asarray(~(abs(numbers) < MAX_MAGNITUDE).all(axis=1))
     table = table.set_aside({"a number too large to fit": huge})
     if len(table.rows) > 1 and np.ptp(table.rows[response].to_numpy()) == 0:
@@ -153,10 +188,10 @@ def _usable_rows(table: Table, response: str, terms: list[Predictor]) -> Table:
     return table
 
 
-def _without_repeats(
+def _without_aliased_terms(
     table: Table, terms: list[Predictor], request: FitRequest
 ) -> tuple[Table, list[Predictor]]:
-    """Leave out each term that is constant, or an exact sum of earlier ones."""
+    """Leave out each term that is constant, or a linear combination of earlier ones."""
     count = len(table.rows)
     grows = request.select in ("forward", "stepwise")
     needed = (1 if grows else len(terms)) + 2 + 2 * request.dual_slope
@@ -165,10 +200,10 @@ def _without_repeats(
         raise InputError(
             f"This fit needs {needed} readings or more, and {table.name} has {count}.{reasons}"
         )
-    matrix = design(terms, table.rows)
+    matrix = design_matrix(terms, table.rows)
     if count > len(terms) + 1:
         kept = solve.independent_columns(matrix)[1:]
-    else:  # with more candidates than readings, selection has to find the repeats
+    else:  # with more candidates than readings, selection has to find the aliased ones
         kept = np.ptp(matrix[:, 1:], axis=0) > 0
     if not kept.any() or (request.dual_slope and not kept[0]):
         raise InputError(f"{quoted(terms[0].name)} is the same in every row, so it has no slope.")
@@ -181,11 +216,11 @@ def _without_repeats(
 
 def _choose(
     table: Table, response: str, terms: list[Predictor], request: FitRequest, d0_m: float
-) -> tuple[list[Predictor], Choices]:
-    """Place the break and prune the terms, in turn, until neither changes the other."""
+) -> tuple[list[Predictor], TermChoices]:
+    """Alternate between fitting the break point and dropping terms, until no term is dropped."""
     rows, observed = table.rows, table.rows[response].to_numpy()
     sign = -1 if quantity_of(response) == "level" else 1
-    choices = Choices(request, d0_m)
+    choices = TermChoices(request, d0_m)
     while True:
         fitted = terms
         if request.dual_slope:
@@ -193,10 +228,13 @@ def _choose(
             # Candidates that outnumber the readings cannot help to place the break.
             known = terms if len(rows) > len(terms) + 3 else [slope]
             choices.slope_break = solve.find_break(
-                design(known, rows), slope.values(rows), observed, request.confidence_pct / 100
+                design_matrix(known, rows),
+                slope.values(rows),
+                observed,
+                request.confidence_pct / 100,
             )
             fitted = [*slope.split_at(choices.slope_break.at), *others]
-        matrix = design(fitted, rows)
+        matrix = design_matrix(fitted, rows)
         fixed = np.array([True, *(term.span is not None for term in fitted)])
         kept: Flags = np.ones_like(fixed)
         if request.select and not choices.steps:

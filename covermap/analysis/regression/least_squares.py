@@ -7,8 +7,8 @@ import numpy as np
 from pandas import DataFrame
 from statsmodels.regression.linear_model import OLS, OLSResults
 
-from covermap.analysis.regression.solve import column_sizes, triangle
-from covermap.analysis.regression.terms import Predictor, columns_of, design
+from covermap.analysis.regression.solve import column_norms, qr_r_factor
+from covermap.analysis.regression.terms import Predictor, columns_of, design_matrix
 from covermap.core.arrays import Floats
 
 UNUSUAL_RESIDUAL = 2.0  # standard deviations
@@ -17,7 +17,10 @@ UNUSUAL_LEVERAGE = 3.0  # times the mean
 
 @dataclass(frozen=True, eq=False)
 class LeastSquares:
-    """A fitted break is one more parameter: it costs a degree of freedom and widens the errors."""
+    """An ordinary least-squares fit of `response` on `terms`.
+
+    A fitted break point is one more parameter: it costs a degree of freedom and widens the errors.
+    """
 
     terms: tuple[Predictor, ...]
     rows: DataFrame
@@ -26,9 +29,9 @@ class LeastSquares:
 
     @cached_property
     def results(self) -> OLSResults:
-        """For the columns of `jacobian`, each divided by its size."""
+        """The fit from statsmodels, on the columns of `jacobian` scaled to unit norm."""
         scaled, observed = (
-            self.jacobian(self.rows) / self.sizes,
+            self.jacobian(self.rows) / self.norms,
             self.rows[self.response].to_numpy(),
         )
         linear = len(self.terms) + 1
@@ -38,22 +41,25 @@ class LeastSquares:
         return OLSResults(model, coefficients, model.fit().normalized_cov_params)
 
     @cached_property
-    def sizes(self) -> Floats:
-        return column_sizes(self.jacobian(self.rows))
+    def norms(self) -> Floats:
+        return column_norms(self.jacobian(self.rows))
 
     @property
     def coefficients(self) -> Floats:
         """The constant, then one for each term."""
-        return (self.results.params / self.sizes)[: len(self.terms) + 1]
+        return (self.results.params / self.norms)[: len(self.terms) + 1]
 
     def jacobian(self, rows: DataFrame) -> Floats:
-        """The design, and for a break the step by which moving it shifts the fit (Muggeo 2003)."""
+        """The design matrix, and for a break point the derivative by it (Muggeo 2003).
+
+        That derivative is a step function of log distance.
+        """
         steps = [
             (Predictor(term.factors).values(rows) > term.span[0]) - float(term.span[0] < 0)
             for term in self.terms
             if term.span and np.isfinite(term.span[0])
         ]  # like the slopes, zero at the reference distance
-        return np.column_stack([design(self.terms, rows), *steps])
+        return np.column_stack([design_matrix(self.terms, rows), *steps])
 
     def predict(self, rows: DataFrame) -> DataFrame:
         """The fit with its confidence and prediction intervals, and whether it is extrapolated.
@@ -61,7 +67,7 @@ class LeastSquares:
         Two columns can each be in range while their combination was never seen. Leverage above
         that of every reading shows it.
         """
-        prediction = self.results.get_prediction(self.jacobian(rows) / self.sizes, transform=False)
+        prediction = self.results.get_prediction(self.jacobian(rows) / self.norms, transform=False)
         mean, new = (
             prediction.conf_int(obs=obs, alpha=1 - self.confidence) for obs in (False, True)
         )
@@ -76,7 +82,7 @@ class LeastSquares:
         return DataFrame(fit | bounds | {"extrapolated": outside}, index=rows.index)
 
     def leverage_at(self, rows: DataFrame) -> Floats:
-        whitened = (self.jacobian(rows) / self.sizes) @ self._whitening
+        whitened = (self.jacobian(rows) / self.norms) @ self._whitening
         return np.sum(whitened**2, axis=1)
 
     @cached_property
@@ -88,7 +94,7 @@ class LeastSquares:
         """Each reading beside its fit. The two flags follow MINITAB's rules."""
         residual, leverage = np.asarray(self.results.resid), self.leverage
         spread = np.sqrt(self.results.scale * np.maximum(1 - leverage, 0))
-        # Rounding alone is left of an exact fit, or of a reading that has a term to itself.
+        # In an exact fit, or at a leverage of 1, the residual is only rounding error.
         known = spread > 1e-6 * self.rows[self.response].std()
         standardised = np.divide(residual, spread, out=np.zeros_like(spread), where=known)
         table = self.predict(self.rows).drop(columns="extrapolated")
@@ -103,4 +109,4 @@ class LeastSquares:
 
     @cached_property
     def _whitening(self) -> Floats:
-        return np.linalg.pinv(triangle(self.results.model.exog))
+        return np.linalg.pinv(qr_r_factor(self.results.model.exog))

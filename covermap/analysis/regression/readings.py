@@ -1,4 +1,4 @@
-"""The numbers to regress: a plain table as it is, or a survey measured against its sites."""
+"""The data of a regression: a plain table, or a survey with distances and losses added."""
 
 from dataclasses import dataclass, replace
 from typing import Literal

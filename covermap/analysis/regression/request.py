@@ -1,4 +1,4 @@
-"""What a user may ask of a regression."""
+"""The options of a regression, and their limits."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

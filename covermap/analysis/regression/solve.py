@@ -1,4 +1,4 @@
-"""Which terms to keep, and where the slope breaks. A design's first column is the constant."""
+"""Term selection and break-point search. A design matrix's first column is the constant."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -26,7 +26,10 @@ class Step:
 
 @dataclass(frozen=True)
 class Break:
-    """Places on the axis of the slope. `gain` is the sum of squares that the break explains."""
+    """A break point and its confidence interval, in the units of the slope's predictor.
+
+    `gain` is the sum of squares that the break explains.
+    """
 
     at: float
     low: float
@@ -35,8 +38,8 @@ class Break:
 
 
 def independent_columns(matrix: Floats) -> Flags:
-    """False for each column that those before it already give."""
-    reduced = triangle(matrix / column_sizes(matrix))
+    """False for each column that is a linear combination of those before it."""
+    reduced = qr_r_factor(matrix / column_norms(matrix))
     kept = np.zeros(matrix.shape[1], bool)
     for column in range(len(kept)):
         kept[column] = True
@@ -44,15 +47,15 @@ def independent_columns(matrix: Floats) -> Flags:
     return kept
 
 
-def triangle(matrix: Floats) -> Floats:
-    """R of its QR decomposition: few rows, whose columns have the same inner products."""
+def qr_r_factor(matrix: Floats) -> Floats:
+    """R of the QR decomposition: a small matrix whose columns have the same inner products."""
     return np.asarray(np.linalg.qr(matrix, mode="r"))
 
 
-def column_sizes(matrix: Floats) -> Floats:
-    """Dividing by these keeps a cube of metres from swamping the constant."""
-    sizes = np.linalg.norm(matrix, axis=0)
-    return np.where(sizes > 0, sizes, 1.0)
+def column_norms(matrix: Floats) -> Floats:
+    """Each column's norm, or 1 if it is zero. Scaling by these improves the conditioning."""
+    norms = np.linalg.norm(matrix, axis=0)
+    return np.where(norms > 0, norms, 1.0)
 
 
 def select_columns(
@@ -60,19 +63,19 @@ def select_columns(
 ) -> tuple[Flags, list[Step]]:
     """Add or remove one column at a time by its partial F test. "stepwise" does both."""
     count = len(response)
-    # Every subset's sum of squares follows from this small triangle, whatever the row count.
-    reduced = triangle(np.column_stack([matrix / column_sizes(matrix), response]))
+    # Every subset's sum of squares follows from this small R factor, whatever the row count.
+    reduced = qr_r_factor(np.column_stack([matrix / column_norms(matrix), response]))
     floor = (_NEGLIGIBLE * np.linalg.norm(response)) ** 2
 
-    def unexplained(chosen: Flags) -> float:
+    def residual_ss(chosen: Flags) -> float:
         part, target = reduced[:, :-1][:, chosen], reduced[:, -1]
         return max(float(np.sum((target - part @ np.linalg.lstsq(part, target)[0]) ** 2)), floor)
 
     def test(column: int) -> tuple[float, float, int]:
         full, without = kept.copy(), kept.copy()
         full[column], without[column] = True, False
-        df, left = count - int(full.sum()), unexplained(full)
-        f = (unexplained(without) - left) / (left / df)
+        df, left = count - int(full.sum()), residual_ss(full)
+        f = (residual_ss(without) - left) / (left / df)
         return f, float(stats.f.sf(f, 1, df)), column
 
     kept = np.ones_like(forced) if how == "backward" else forced.copy()
@@ -97,22 +100,22 @@ def select_columns(
 
 
 def positive_columns(matrix: Floats, response: Floats, free: Flags) -> Flags:
-    """The columns in use at the least squares whose coefficients, unless `free`, are ≥ 0."""
+    """The columns that non-negative least squares keeps. `free` ones may have either sign."""
     if free.all():
         return free
     basis = np.linalg.qr(matrix[:, free])[0]
     bound = matrix[:, ~free] - basis @ (basis.T @ matrix[:, ~free])
     kept = free.copy()
-    kept[~free] = optimize.nnls(bound / column_sizes(bound), response - response.mean())[0] > 0
+    kept[~free] = optimize.nnls(bound / column_norms(bound), response - response.mean())[0] > 0
     return kept
 
 
 def find_break(matrix: Floats, x: Floats, response: Floats, confidence: float) -> Break:
-    """The least-squares place for a change in the slope on `x`, which is a column of `matrix`.
+    """The least-squares break point of the slope on `x`, which is a column of `matrix`.
 
     A hinge h = max(x − b, 0) explains (h·r)² / (h·h − |Qᵀh|²), where Q spans the matrix and r is
     its residual. Running sums give that for every b at once, so no local optimum can mislead.
-    The interval holds the places that an F test cannot tell from the best (Hinkley 1969).
+    The interval holds those that an F test cannot tell from the best (Hinkley 1969).
     """
     distinct = np.unique(x)
     if len(distinct) < 2 * MIN_DISTANCES_PER_SLOPE:
@@ -124,7 +127,7 @@ def find_break(matrix: Floats, x: Floats, response: Floats, confidence: float) -
     inner = distinct[edge:-edge]
     places = np.union1d(inner, np.linspace(inner[0], inner[-1], BREAKS_TRIED))
 
-    basis = np.linalg.qr(matrix / column_sizes(matrix))[0]
+    basis = np.linalg.qr(matrix / column_norms(matrix))[0]
     residual = response - basis @ (basis.T @ response)
     order = np.argsort(-x)
     last_beyond = np.searchsorted(-x[order], -places) - 1
@@ -135,8 +138,10 @@ def find_break(matrix: Floats, x: Floats, response: Floats, confidence: float) -
         return weighted - b * plain
 
     length = dot_hinge(u) - b * dot_hinge(np.ones_like(u))
-    fresh = length - sum(dot_hinge(column) ** 2 for column in basis.T)
-    gain = dot_hinge(residual) ** 2 / np.where(fresh > _NEGLIGIBLE * length, fresh, np.inf)
+    orthogonal = length - sum(dot_hinge(column) ** 2 for column in basis.T)
+    gain = dot_hinge(residual) ** 2 / np.where(
+        orthogonal > _NEGLIGIBLE * length, orthogonal, np.inf
+    )
     gain[gain < (_NEGLIGIBLE * np.linalg.norm(response)) ** 2] = 0  # rounding, on an exact line
     best, df = gain.argmax(), len(x) - matrix.shape[1] - 2
     variance = max(residual @ residual - gain[best], 0.0) / df

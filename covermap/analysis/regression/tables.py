@@ -36,7 +36,7 @@ def equation(facts: Facts) -> str:
 
 
 def headline(facts: Facts) -> list[str]:
-    """The equation, then what a reader looks for first."""
+    """The summary lines: equation, exponents, break point, goodness of fit and normality."""
     lines = [equation(facts)]
     if any(LOG_DISTANCE in term["term"] for term in facts["coefficients"]):
         lines.append(f"where {LOG_DISTANCE} = 10 log10(distance / {facts['d0_m']:,g} m).")

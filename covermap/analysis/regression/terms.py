@@ -34,7 +34,7 @@ class ColumnPower:
 
 @dataclass(frozen=True)
 class Predictor:
-    """A product of factors. Either side of a break, a slope is its value held within `span`."""
+    """A product of factors. Each segment of a dual slope is that product clipped to `span`."""
 
     factors: tuple[ColumnPower, ...]
     span: tuple[float, float] | None = None
@@ -49,7 +49,7 @@ class Predictor:
 
     @property
     def is_slope(self) -> bool:
-        """Whether its coefficient is a path-loss exponent, give or take the sign."""
+        """Whether its coefficient is a path-loss exponent, apart from the sign."""
         return len(self.factors) == 1 and self.factors[0].log_scale == 10
 
     def values(self, rows: DataFrame) -> Floats:
@@ -81,7 +81,7 @@ def parse_terms(
     return list(dict.fromkeys(products))
 
 
-def design(terms: Sequence[Predictor], rows: DataFrame) -> Floats:
+def design_matrix(terms: Sequence[Predictor], rows: DataFrame) -> Floats:
     """A column of ones, then one for each term."""
     return np.column_stack([np.ones(len(rows)), *(term.values(rows) for term in terms)])
 

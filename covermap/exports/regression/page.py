@@ -1,4 +1,4 @@
-"""A regression's report: one HTML file that asks for nothing else."""
+"""A regression's report, as one self-contained HTML file."""
 
 import base64
 

@@ -1,4 +1,4 @@
-"""One draw of everything random: the model's level, plus each effect of the channel."""
+"""One seeded realisation of a channel: the model's level, plus each random effect."""
 
 from collections.abc import Callable
 from dataclasses import asdict, replace
@@ -25,10 +25,10 @@ from covermap.simulation.shadowing import ShadowField
 USUAL_SHADOWING_DB = 8.0
 USUAL_DOI_SHAPE = 1.0
 
-Sampler = Callable[[ShadowField], Floats]
+FieldSampler = Callable[[ShadowField], Floats]
 
 
-class Stream(IntEnum):
+class RandomStream(IntEnum):
     """Each effect has random numbers of its own, so adding one leaves the others as they were."""
 
     PLACES = 0
@@ -41,7 +41,9 @@ class Stream(IntEnum):
     NOISE = 7
 
 
-class World:
+class Realisation:
+    """The simulated truth that a seed fixes, which a survey or a field then samples."""
+
     def __init__(self, model: FittedModel, channel: Channel) -> None:
         self.model, self.channel = model, channel
         self._masts = number_masts(list(model.sites))
@@ -56,13 +58,13 @@ class World:
         if channel.doi_pct and channel.doi_shape is None:
             self._assume(f"DOI's steps have a Weibull shape of {USUAL_DOI_SHAPE:g}", "doi_shape")
 
-    def rng(self, stream: Stream, member: int = 0) -> np.random.Generator:
+    def rng(self, stream: RandomStream, member: int = 0) -> np.random.Generator:
         return np.random.default_rng([stream, member, self.channel.seed])
 
     def local_mean_dbm(
-        self, site: int, paths: Paths, sample: Sampler, others: DataFrame | None = None
+        self, site: int, paths: Paths, sample: FieldSampler, others: DataFrame | None = None
     ) -> Floats:
-        """What a long average would read.
+        """The local mean: the level with shadowing and irregularity, but no fading or noise.
 
         `sample` gives a field's values at the paths' ends. `others` is as for `Setting.paths`.
         """
@@ -73,7 +75,9 @@ class World:
         level_dbm = estimate.level_dbm
         if channel.doi_pct:
             coefficients = irregularity.draw_coefficients(
-                channel.doi_pct, channel.doi_shape or USUAL_DOI_SHAPE, self.rng(Stream.DOI, site)
+                channel.doi_pct,
+                channel.doi_shape or USUAL_DOI_SHAPE,
+                self.rng(RandomStream.DOI, site),
             )
             loss_db = irregularity.radiated_dbm(paths) - level_dbm
             level_dbm -= (coefficients[irregularity.whole_degrees(paths)] - 1) * loss_db
@@ -85,15 +89,15 @@ class World:
         peak_dbm = radio.power_dbm + radio.gain_dbi
         text = "A drawn level was above what the site radiates, and was held to that"
         self._caveats.add(text, level_dbm[level_dbm > peak_dbm], "dBm")
-        power_db = irregularity.draw_power_db(channel.vsp_pct, self.rng(Stream.POWER, site))
+        power_db = irregularity.draw_power_db(channel.vsp_pct, self.rng(RandomStream.POWER, site))
         return np.minimum(level_dbm, peak_dbm) + power_db
 
     def reading_dbm(self, site: int, local_mean_dbm: Floats) -> Floats:
         """One sample at each place, which is NaN if the receiver cannot hear it."""
         channel, count = self.channel, len(local_mean_dbm)
-        level_dbm = local_mean_dbm + channel.fading_db(self.rng(Stream.FADING, site), count)
+        level_dbm = local_mean_dbm + channel.fading_db(self.rng(RandomStream.FADING, site), count)
         if channel.noise_db:
-            level_dbm += self.rng(Stream.NOISE, site).normal(0, channel.noise_db, count)
+            level_dbm += self.rng(RandomStream.NOISE, site).normal(0, channel.noise_db, count)
         if channel.sensitivity_dbm is not None:
             level_dbm[level_dbm < channel.sensitivity_dbm] = np.nan
         return level_dbm
@@ -101,11 +105,11 @@ class World:
     @property
     def notes(self) -> list[Note]:
         assumed = [Note("assumed", text) for text in self._assumed]
-        # A draw repeats its formula's doubts, and may add its own.
+        # A model's random draw repeats its formula's caveats, so duplicates are dropped.
         return list(dict.fromkeys([*assumed, *self._caveats.notes(), *self._draw_caveats.notes()]))
 
     def describe(self) -> dict[str, Any]:
-        """The truth, as plain data."""
+        """The channel's settings, and each site's prior and shadowing, as plain data."""
         sites = {
             radio.id: {"prior": str(self._prior(site)), "shadowing_db": self._spreads_db[site]}
             for site, radio in enumerate(self.model.sites)
@@ -134,16 +138,16 @@ class World:
         self._assume(f"Shadowing about {declared.id} is {spread_db:g} dB", "shadowing_db")
         return spread_db
 
-    def _shadows(self, site: int, sample: Sampler) -> Floats:
-        """Partly the same for all sites, and wholly so for those on one mast."""
+    def _shadows(self, site: int, sample: FieldSampler) -> Floats:
+        """Unit-variance shadowing: a field common to all sites, mixed with one for the mast."""
         range_m, shared = self.channel.correlation_m, self.channel.site_correlation
-        everyone = ShadowField(range_m, self.rng(Stream.SHARED_SHADOWS))
-        own = ShadowField(range_m, self.rng(Stream.MAST_SHADOWS, int(self._masts[site])))
-        return np.sqrt(shared) * sample(everyone) + np.sqrt(1 - shared) * sample(own)
+        common = ShadowField(range_m, self.rng(RandomStream.SHARED_SHADOWS))
+        own = ShadowField(range_m, self.rng(RandomStream.MAST_SHADOWS, int(self._masts[site])))
+        return np.sqrt(shared) * sample(common) + np.sqrt(1 - shared) * sample(own)
 
     def _own_randomness_db(self, site: int, paths: Paths) -> Values:
         """How far a draw of the model, and of each correction, lies from its usual value."""
-        radio, rng = paths.site, self.rng(Stream.MODEL, site)
+        radio, rng = paths.site, self.rng(RandomStream.MODEL, site)
         link = Link(radio.frequency_mhz, paths.distance_m, radio.height_m, paths.rx_height_m)
         drawn_link = replace(link, caveats=self._draw_caveats)
         departure_db: Values = 0.0
