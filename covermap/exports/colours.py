@@ -12,7 +12,7 @@ from covermap.core.arrays import Floats
 from covermap.coverage.bands import Band, p_covered
 
 Pixels = NDArray[np.uint8]  # red, green, blue and alpha along the last axis
-BELOW_THRESHOLD = (222, 200, 164, 120)  # a thin sand, unlike any band's colours
+BELOW_THRESHOLD = (222, 200, 164, 120)  # a translucent beige, unlike any band's colours
 # Paul Tol's "muted" and "light" schemes. Each one's colours stay distinct with colour blindness.
 _TOL = (
     "CC6677 332288 DDCC77 117733 88CCEE 882255 44AA99 999933 AA4499 "
@@ -21,7 +21,7 @@ _TOL = (
 
 
 def colour(band: Band, values: Floats) -> Pixels:
-    """Values past the band's display range take its end colours. No value is clear."""
+    """RGBA for each value. Values past the display range take its end colours. NaN is clear."""
     colours = palette(band)
     if band.display_range is None:
         index = np.nan_to_num(values).astype(int) % len(colours)
@@ -35,10 +35,10 @@ def colour(band: Band, values: Floats) -> Pixels:
 
 @dataclass(frozen=True)
 class Painter:
-    """A band's colours, as they are or at a threshold that the map was not made for.
+    """Colours a band, optionally for a threshold other than the map's own.
 
-    The probability is then worked out anew, and other bands are veiled where the level falls
-    short. The uncertainty matters on both sides of a threshold, so it is left whole.
+    With a threshold, `p_covered` is recomputed, and other bands take `BELOW_THRESHOLD` where the
+    level is under it. `sigma_db` matters on both sides of a threshold, so it is not masked.
     """
 
     band: Band
@@ -46,12 +46,13 @@ class Painter:
 
     @property
     def reads(self) -> list[str]:
+        """The names of the bands that `paint` needs."""
         if self.threshold_dbm is None:
             return [self.band.name]
         return ["sigma_db" if self.band.name == "p_covered" else self.band.name, "level_dbm"]
 
     def paint(self, read: Floats) -> Pixels:
-        """`read` holds the bands of `reads`."""
+        """RGBA pixels, from the values of the bands in `reads`."""
         if self.threshold_dbm is None or self.band.name == "sigma_db":
             return colour(self.band, read[0])
         values, level_dbm = read

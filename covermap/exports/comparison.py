@@ -1,4 +1,4 @@
-"""A comparison's picture: the ranking, and the leaders laid over the measurements."""
+"""The plot of a model comparison: the ranking, and the best models over the measurements."""
 
 import io
 
@@ -102,7 +102,7 @@ def _scatter(axes: Axes, decades: Floats, values_db: Floats) -> None:
 def _medians(decades: Floats, values_db: Floats) -> tuple[Floats, Floats]:
     rows = pd.DataFrame({"km": 10**decades, "db": values_db})
     bins = rows.groupby(pd.cut(decades, DISTANCE_BINS), observed=True)
-    medians = bins.median()[bins.size() >= min(len(rows) / 100, 10)]  # a few strays make no curve
+    medians = bins.median()[bins.size() >= min(len(rows) / 100, 10)]  # skip nearly empty bins
     return medians["km"].to_numpy(), medians["db"].to_numpy()
 
 

@@ -11,7 +11,7 @@ from covermap.core.notes import Note
 from covermap.estimation.fitted import FittedModel
 from covermap.estimation.summary import describe_fit
 from covermap.exports.markup import render_xml
-from covermap.exports.report.notes import tidy
+from covermap.exports.report.notes import merge_notes
 from covermap.exports.report.wording import correction, counted
 
 if TYPE_CHECKING:
@@ -101,6 +101,6 @@ def _card(
         sentences=sentences,
         tables={name: table for name, table in tables.items() if len(table)},
         max_rows=MAX_ROWS,
-        notes=tidy(notes),
+        notes=merge_notes(notes),
         picture=base64.b64encode(png).decode(),
     )

@@ -22,11 +22,36 @@ def export_map(
     band: str | None = None,
     max_zoom: int | None = None,
 ) -> list[Path]:
-    """Write a map in another format, and return the files written, the main one first.
+    """Write a stored map in another format, for a GIS, Google Earth or a phone.
 
-    `source` is the folder that `covermap map` wrote, or its GeoTIFF. The suffix of `path` names
-    the format unless `format` does. `crs` is "utm" or whatever pyproj understands, `band` picks
-    one band, and `max_zoom` is the deepest zoom of MBTiles.
+    Parameters
+    ----------
+    source : path
+        The folder that `covermap map` wrote, or the coverage.tif in it.
+    path : path
+        The file to write. Missing folders are made, and the file appears whole or not at all.
+    format : str, optional
+        "geotiff", "geotiff-rgba", "netcdf", "png", "mbtiles", "kmz", "geojson", "gpkg" or
+        "shapefile". By default, the one that the suffix of `path` names.
+    crs : str, int or pyproj.CRS, optional
+        Whatever pyproj understands, or "utm" for the zone of the map's middle. By default, the
+        map's own. MBTiles, KMZ and GeoJSON have a fixed one.
+    band : str, optional
+        For a raster format, the one band to write. By default, formats of values hold every band,
+        and formats of colours show `level_dbm`.
+    max_zoom : int, optional
+        For MBTiles, the deepest zoom. By default, the first that shows every cell.
+
+    Returns
+    -------
+    list of Path
+        The files written, the main one first. A PNG also has a .pgw and a .png.aux.xml.
+
+    Raises
+    ------
+    CovermapError
+        If `source` is not a map that Covermap made, the format is unknown, or an option does not
+        apply to the format.
     """
     geotiff, path = find_map(source), Path(path)
     form = map_format_for(path, format)

@@ -16,7 +16,7 @@ from covermap.core.version import __version__
 from covermap.coverage.grid import TILE_SIZE, Grid
 from covermap.coverage.stored import GDAL_CACHE_BYTES
 from covermap.coverage.tiles import Tile
-from covermap.exports.projection import Canvas
+from covermap.exports.projection import TargetGrid
 
 
 def write_cog(
@@ -34,16 +34,16 @@ def write_cog(
     return caveats
 
 
-def open_staged(path: Path, canvas: Canvas | Grid, **bands: Any) -> DatasetWriter:
+def open_staged(path: Path, target: TargetGrid | Grid, **bands: Any) -> DatasetWriter:
     """An uncompressed raster whose blocks can be written in any order."""
     return rasterio.open(
         path,
         "w",
         driver="GTiff",
-        height=canvas.shape[0],
-        width=canvas.shape[1],
-        crs=canvas.crs,
-        transform=canvas.transform,
+        height=target.shape[0],
+        width=target.shape[1],
+        crs=target.crs,
+        transform=target.transform,
         tiled=True,
         blockxsize=TILE_SIZE,
         blockysize=TILE_SIZE,
@@ -61,7 +61,7 @@ def copy_as_cog(staged: Path, path: Path) -> None:
         compress="deflate",
         level=1,  # the low bits of a float are noise: higher levels take longer and gain little
         predictor="yes",
-        overview_resampling="nearest",  # the mean of two sites' indexes is a third site
+        overview_resampling="nearest",  # `best_site` holds indexes, which cannot be averaged
         bigtiff="if_safer",
     )
 

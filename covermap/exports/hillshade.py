@@ -1,4 +1,4 @@
-"""Terrain under a north-western sun, for the report and as tiles to put under a map."""
+"""Hillshading of terrain, lit from the north-west, for the report and for background tiles."""
 
 import numpy as np
 from matplotlib.colors import LightSource
@@ -15,7 +15,7 @@ _CHANNELS = ((112, 233, 255), (122, 237, 255), (130, 238, 255))  # at each of th
 
 
 def brightness(elevation_m: Floats, step_m: float) -> Floats:
-    """Of a grid with its north row first: 1 on level ground, and where the terrain is unknown."""
+    """Relative illumination of a north-up grid: 1 on level ground and where heights are NaN."""
     southward, eastward = np.nan_to_num(np.gradient(elevation_m, step_m))
     normals = np.dstack([-eastward, southward, np.ones_like(eastward)])
     sun = LightSource(azdeg=315, altdeg=45).direction

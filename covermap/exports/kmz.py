@@ -16,7 +16,7 @@ from covermap.exports.colours import Pixels, caption, colour, encode_png
 from covermap.exports.legend import legend_png
 from covermap.exports.markup import render_xml
 from covermap.exports.options import ExportOptions
-from covermap.exports.projection import Canvas, Sampler, canvas_in
+from covermap.exports.projection import Sampler, TargetGrid, target_grid_in
 from covermap.exports.provenance import describe_map
 
 MAX_PICTURE_PIXELS = 2048  # across: a texture that any graphics card takes
@@ -37,8 +37,8 @@ class Overlay:
 
 def write_kmz(stored: StoredMap, path: Path, options: ExportOptions) -> None:
     band = options.shown_band(stored)
-    canvas = canvas_in(stored.raster, CRS(4326))
-    overlays = list(_overlays(canvas))
+    target = target_grid_in(stored.raster, CRS(4326))
+    overlays = list(_overlays(target))
     document = render_xml(
         "overlays.kml",
         name=caption(band),
@@ -46,7 +46,7 @@ def write_kmz(stored: StoredMap, path: Path, options: ExportOptions) -> None:
         overlays=overlays,
         picture_pixels=MAX_PICTURE_PIXELS,
     )
-    sampler = Sampler(stored.raster, [band.name], canvas.crs)
+    sampler = Sampler(stored.raster, [band.name], target.crs)
     with ZipFile(path, "w") as kmz:
         kmz.writestr("doc.kml", document, ZIP_DEFLATED)  # viewers open the first entry
         kmz.writestr("legend.png", legend_png(stored, band))
@@ -54,11 +54,11 @@ def write_kmz(stored: StoredMap, path: Path, options: ExportOptions) -> None:
             kmz.writestr(f"pictures/{number}.png", encode_png(_draw(sampler, band, overlay)))
 
 
-def _overlays(canvas: Canvas) -> Iterator[Overlay]:
+def _overlays(target: TargetGrid) -> Iterator[Overlay]:
     """KML's longitudes end at 180°, so a map across it is drawn as two."""
-    step_lon, step_lat = canvas.transform.a, -canvas.transform.e
-    west, north = (canvas.transform.c + 180) % 360 - 180, canvas.transform.f
-    east, south = west + canvas.shape[1] * step_lon, north - canvas.shape[0] * step_lat
+    step_lon, step_lat = target.transform.a, -target.transform.e
+    west, north = (target.transform.c + 180) % 360 - 180, target.transform.f
+    east, south = west + target.shape[1] * step_lon, north - target.shape[0] * step_lat
 
     def pyramid(
         west: float, south: float, east: float, north: float, depth: int
@@ -84,6 +84,6 @@ def _draw(sampler: Sampler, band: Band, overlay: Overlay) -> Pixels:
     step_lat = (overlay.north - overlay.south) / rows
     transform = Affine(step_lon, 0, overlay.west, 0, -step_lat, overlay.north)
     pixels = np.empty((rows, columns, 4), np.uint8)
-    for block in Canvas(CRS(4326), transform, overlay.shape).blocks():
+    for block in TargetGrid(CRS(4326), transform, overlay.shape).blocks():
         pixels[block.toslices()] = colour(band, sampler.read(transform, block)[0])
     return pixels

@@ -40,13 +40,13 @@ class ExportLayer:
 
 
 def map_layers(stored: StoredMap) -> Iterator[ExportLayer]:
-    """One at a time, so that the outlines of all are never held at once."""
+    """The vector layers, one at a time, so that only one's geometry is in memory."""
     yield from _covered_and_holes(stored)
     yield _level_bands(stored)
     yield _best_server(stored)
-    if evidence := MapPoints.beside(stored.raster.name):
-        yield _readings(stored, evidence.readings)
-        sites = _points(stored, "site", evidence.sites)
+    if points := MapPoints.beside(stored.raster.name):
+        yield _readings(stored, points.readings)
+        sites = _points(stored, "site", points.sites)
         style = Style("mast", "kind", [Category("site", "Site", (0, 0, 0))])
         yield ExportLayer(
             "sites", "The sites, with what was assumed of them.", "Point", sites, style

@@ -33,7 +33,7 @@ _READING_COLUMNS = _PLACE | {
 
 @dataclass(frozen=True)
 class MapPoints:
-    """A row of `readings` is a local mean on the map's floor. A residual is it less the map."""
+    """A map's sites, and the local means on its floor. A residual is measured less mapped."""
 
     sites: DataFrame
     readings: DataFrame
@@ -67,7 +67,7 @@ class MapPoints:
 
     @classmethod
     def beside(cls, geotiff: PathLike) -> Self | None:
-        """None for a GeoTIFF that was moved without it."""
+        """Read the sidecar file of a GeoTIFF. None if there is no such file."""
         path = path_beside(geotiff)
         return cls.parse(path.read_bytes(), path.name) if path.is_file() else None
 
@@ -108,8 +108,8 @@ def _residuals(model: FittedModel, validation: Validation | None) -> DataFrame:
     for site, rows in means.groupby("site").indices.items():
         mapped_dbm[rows] = model.estimate_rows(int(site), means.iloc[rows]).level_dbm
     if validation is not None:
-        guesses = validation.held_out[[*place, "level_dbm"]].drop_duplicates(place)
-        held_out_dbm = means[place].merge(guesses, "left", on=place)["level_dbm"].to_numpy()
+        predictions = validation.held_out[[*place, "level_dbm"]].drop_duplicates(place)
+        held_out_dbm = means[place].merge(predictions, "left", on=place)["level_dbm"].to_numpy()
     table = means.round(2)
     if "lat" in position_keys(model):
         lat, lon = model.scene.frame.to_degrees(means["x_m"], means["y_m"])

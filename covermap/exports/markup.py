@@ -1,4 +1,4 @@
-"""XML documents from templates, in which users' text stays text."""
+"""XML and HTML from templates, with users' text escaped."""
 
 import re
 from functools import cache

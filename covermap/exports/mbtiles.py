@@ -54,7 +54,7 @@ def _choose_zooms(footprint: Footprint, max_zoom: int | None) -> range:
     if max_zoom is None:
         max_zoom = footprint.full_zoom
     max_zoom = check_whole("max_zoom", max_zoom, 0, MAX_ZOOM)
-    # Four zooms out from filling a tile or two, the map is a speck.
+    # Start four zooms out from where the map fills a tile or two. Beyond that it is too small.
     zooms = range(max(0, min(footprint.view[2] - 4, max_zoom)), max_zoom + 1)
     count = 0
     for zoom in zooms:

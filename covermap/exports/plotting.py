@@ -33,7 +33,7 @@ from covermap.exports.report.plots import (
     GROUND,
     INK,
     MAX_CELLS_ACROSS,
-    Sheet,
+    PlotLayers,
     draw_band,
     read_bands,
 )
@@ -63,23 +63,48 @@ def plot_map(
 ) -> Figure:
     """Draw one band of a map, on the fixed colour scale of the report and the tiles.
 
-    `source` is what `grid` or `simulate_field` gave, or a part of it, or a map's GeoTIFF or folder.
-    Without `ax`, it makes a figure of its own.
+    Parameters
+    ----------
+    source : xarray.Dataset or path
+        What `CoverageModel.grid` or `simulate_field` gave, or a slice of it; or a stored map's
+        GeoTIFF or folder.
+    band : str, default "level_dbm"
+        Any band that the map has.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, on a new figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Raises
+    ------
+    CovermapError
+        If `source` is not a map, or lacks the band.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from covermap import CoverageModel
+    >>> sites = pd.DataFrame({"id": ["Tower"], "lat": 52.0, "lon": 5.0, "frequency_mhz": 868})
+    >>> coverage = CoverageModel(sites, prior="free-space").grid(radius_km=2, cell_m=100)
+    >>> plot_map(coverage, "p_covered").axes[0].get_xlabel()
+    'x, km'
     """
     if isinstance(source, Dataset):
-        sheet, site_ids = _sheet_of(source), source.attrs.get("site_ids", [])
+        layers, site_ids = _layers_of(source), source.attrs.get("site_ids", [])
         if isinstance(site_ids, str):  # as in a simulated field
             site_ids = json.loads(site_ids)
     elif isinstance(source, str | os.PathLike):
         with open_map(find_map(source)) as stored:
             bands, site_ids = read_bands(stored.raster), stored.site_ids
             view = View(*stored.raster.bounds)
-        sheet = Sheet(view, bands, np.zeros((1, 1), bool), view.extent)
+        layers = PlotLayers(view, bands, np.zeros((1, 1), bool), view.extent)
     else:
         raise InputError(
             f"plot_map takes the whole Dataset of a map, or its path, not {type(source).__name__}."
         )
-    return _figure_of(_draw(sheet, band, site_ids, ax))
+    return _figure_of(_draw(layers, band, site_ids, ax))
 
 
 def plot_model(model: FittedModel, band: str, ax: Axes | None, options: GridOptions) -> Figure:
@@ -89,15 +114,15 @@ def plot_model(model: FittedModel, band: str, ax: Axes | None, options: GridOpti
         options = replace(options, extra_bands=[band])
     model, _ = choose_floor(model, options.floor)
     dataset = map_in_memory(model, options)
-    sheet = _sheet_of(dataset).over(model)
-    axes = _draw(sheet, band, dataset.attrs["site_ids"], ax, readings_on_floor(model))
-    _mark_sites(axes, model, sheet.view)
+    layers = _layers_of(dataset).with_background(model)
+    axes = _draw(layers, band, dataset.attrs["site_ids"], ax, readings_on_floor(model))
+    _mark_sites(axes, model, layers.view)
     if model.scene.indoors:
         axes.set_title(f"Floor {model.floor}", loc="right", size=10, color=INK)
     return _figure_of(axes)
 
 
-def _sheet_of(dataset: Dataset) -> Sheet:
+def _layers_of(dataset: Dataset) -> PlotLayers:
     if set(dataset.dims) != {"x", "y"} or not all(dataset.sizes.values()):
         raise InputError("A map needs cells on x and y. If it was sliced, y runs north to south.")
     step = math.ceil(max(dataset.sizes.values()) / MAX_CELLS_ACROSS)
@@ -106,7 +131,7 @@ def _sheet_of(dataset: Dataset) -> Sheet:
     shown = dataset.thin(step).sortby("x").sortby("y", ascending=False).transpose("y", "x")
     bands = {name: shown[name].to_numpy() for name in ALL_BANDS if name in shown.data_vars}
     far = shown["extrapolated"].to_numpy() == 1 if "extrapolated" in shown else np.zeros((1, 1))
-    return Sheet(view, bands, far.astype(bool), view.extent)
+    return PlotLayers(view, bands, far.astype(bool), view.extent)
 
 
 def _check_band(name: str, bands: dict[str, Any]) -> None:
@@ -115,14 +140,18 @@ def _check_band(name: str, bands: dict[str, Any]) -> None:
 
 
 def _draw(
-    sheet: Sheet, name: str, site_ids: list[str], ax: Axes | None, readings: DataFrame | None = None
+    layers: PlotLayers,
+    name: str,
+    site_ids: list[str],
+    ax: Axes | None,
+    readings: DataFrame | None = None,
 ) -> Axes:
-    _check_band(name, sheet.bands)
-    band, view = ALL_BANDS[name], sheet.view
+    _check_band(name, layers.bands)
+    band, view = ALL_BANDS[name], layers.view
     if ax is None:
         size_in = 7, float(np.clip(5.6 / view.aspect + 0.8, 2.5, 6.4))
         ax = _MapFigure(figsize=size_in, facecolor="white", layout="constrained").add_subplot()
-    draw_band(ax, sheet, name, readings)
+    draw_band(ax, layers, name, readings)
     unit, unit_m = ("km", 1000) if view.width_m >= _KM_FROM_M else ("m", 1)
     ax.set(aspect="equal", facecolor=GROUND, xlabel=f"x, {unit}", ylabel=f"y, {unit}")
     for axis in (ax.xaxis, ax.yaxis):
@@ -134,7 +163,7 @@ def _draw(
     if band.no_and_yes:
         _list_key(ax, band, dict(enumerate(band.no_and_yes)))
     elif band.display_range is None:
-        present = np.isin(np.arange(len(site_ids)), sheet.bands[name])
+        present = np.isin(np.arange(len(site_ids)), layers.bands[name])
         _list_key(ax, band, {int(site): site_ids[site] for site in np.flatnonzero(present)})
     else:
         ramp = ScalarMappable(Normalize(*band.display_range), ListedColormap(palette(band) / 255))

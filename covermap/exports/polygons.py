@@ -55,12 +55,12 @@ def write_geopackage(stored: StoredMap, path: Path, options: ExportOptions) -> N
 
 
 def write_geojson(stored: StoredMap, path: Path, options: ExportOptions) -> None:
-    """One collection, whose features say their `kind`."""
+    """One FeatureCollection for all layers. Each feature's `kind` tells them apart."""
     (_write_in_degrees if stored.georeferenced else _write_in_metres)(stored, path)
 
 
 def _write_in_metres(stored: StoredMap, path: Path) -> None:
-    """As a floor plan's GeoJSON is, so that the two lie on each other."""
+    """Write in the floor plan's metres, so that the result overlays the plan's own GeoJSON."""
     features = [
         feature
         for layer in map_layers(stored)
@@ -72,7 +72,7 @@ def _write_in_metres(stored: StoredMap, path: Path) -> None:
 
 
 def _write_in_degrees(stored: StoredMap, path: Path) -> None:
-    """By RFC 7946.
+    """Write in longitude and latitude, by RFC 7946.
 
     GDAL turns each layer into longitude and latitude, cuts it at 180° and writes a feature a line.
     Joining the lines spares each feature the empty fields of the other layers.

@@ -1,4 +1,4 @@
-"""A stored map on another grid. Each pixel takes the nearest cell, so no value is invented."""
+"""Reprojects a stored map by nearest-neighbour resampling, so that no value is interpolated."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -19,7 +19,7 @@ from covermap.core.errors import InputError
 from covermap.coverage.grid import TILE_SIZE
 from covermap.coverage.stored import StoredMap
 
-MAX_PIXELS_PER_CELL = 8  # a turn of 45° needs 4
+MAX_PIXELS_PER_CELL = 8  # a rotation of 45° needs 4
 _MAX_CELLS_READ = 2 * TILE_SIZE  # across; a wider window is read from the overviews
 _PROBES_ACROSS = 33
 _NODES = chebpts1(8)
@@ -27,8 +27,8 @@ _TOLERANCE_CELLS = 1e-6
 
 
 @dataclass(frozen=True)
-class Canvas:
-    """The pixels of an export, north row first."""
+class TargetGrid:
+    """The pixel grid of an export, north row first."""
 
     crs: CRS
     transform: Affine
@@ -61,21 +61,21 @@ def choose_crs(stored: StoredMap, wanted: Any) -> CRS:
     return crs
 
 
-def canvas_in(raster: DatasetReader, crs: CRS) -> Canvas:
+def target_grid_in(raster: DatasetReader, crs: CRS) -> TargetGrid:
     """The coarsest grid in `crs` on which every cell of the map gets at least one pixel."""
     if crs == CRS(raster.crs):
-        return Canvas(crs, raster.transform, raster.shape)
+        return TargetGrid(crs, raster.transform, raster.shape)
     # Where the CRS is cut through the map, as at 180°, coordinates run on past the cut instead.
     for force_over in (False, True):
-        if canvas := _fit(raster, crs, force_over):
-            return canvas
+        if target := _fit(raster, crs, force_over):
+            return target
     raise InputError(
         f"This map cannot be drawn in {crs.name}, which tears or stretches it too much. "
         "Use a format that takes a crs, with one made for the map's part of the world."
     )
 
 
-def _fit(raster: DatasetReader, crs: CRS, force_over: bool) -> Canvas | None:
+def _fit(raster: DatasetReader, crs: CRS, force_over: bool) -> TargetGrid | None:
     columns, rows = np.meshgrid(*(np.linspace(0, n, _PROBES_ACROSS) for n in raster.shape[::-1]))
     try:
         there = Transformer.from_crs(raster.crs, crs, always_xy=True, force_over=force_over)
@@ -104,7 +104,7 @@ def _fit(raster: DatasetReader, crs: CRS, force_over: bool) -> Canvas | None:
     torn = max(np.abs(np.diff(x, axis=axis)).max() for axis in (0, 1)) > np.ptp(x) / 4
     if torn or math.prod(shape) > MAX_PIXELS_PER_CELL * max(raster.shape) ** 2:
         return None
-    return Canvas(crs, Affine(step_x, 0, x.min(), 0, -step_y, y.max()), shape)
+    return TargetGrid(crs, Affine(step_x, 0, x.min(), 0, -step_y, y.max()), shape)
 
 
 class Sampler:
@@ -160,7 +160,7 @@ class Sampler:
 
 @lru_cache(maxsize=64)
 def _transformer(source: str, target: str) -> Transformer:
-    """Kept, because making one takes a fifth of a tile's time."""
+    """Cached, because making a transformer takes a fifth of a tile's time."""
     return Transformer.from_crs(source, target, always_xy=True)
 
 

@@ -12,11 +12,11 @@ EXPORT_TAG = "exported_by"
 
 
 def origin_tags(model: FittedModel) -> dict[str, str]:
-    """Each site's prior, and the readings that corrected it, as JSON. No place is told."""
-    account = describe_fit(model)
-    readings = {name: account[name] for name in ("readings", "unheard", "local_means", "method")}
-    readings["by_site"] = {site["id"]: site["readings"] for site in account["sites"]}
-    priors = {site["id"]: site["prior"] for site in account["sites"]}
+    """GeoTIFF tags of each site's prior and the counts of readings. They hold no positions."""
+    described = describe_fit(model)
+    readings = {name: described[name] for name in ("readings", "unheard", "local_means", "method")}
+    readings["by_site"] = {site["id"]: site["readings"] for site in described["sites"]}
+    priors = {site["id"]: site["prior"] for site in described["sites"]}
     return {"priors": json.dumps(priors), "survey": json.dumps(readings)}
 
 

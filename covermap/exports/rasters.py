@@ -16,7 +16,7 @@ from covermap.coverage.stored import StoredMap
 from covermap.exports.colours import caption, colour
 from covermap.exports.geotiff import copy_as_cog, open_staged
 from covermap.exports.options import ExportOptions
-from covermap.exports.projection import Sampler, canvas_in, choose_crs
+from covermap.exports.projection import Sampler, choose_crs, target_grid_in
 from covermap.exports.provenance import inherited_tags
 
 
@@ -41,28 +41,28 @@ def write_png(stored: StoredMap, path: Path, options: ExportOptions) -> None:
 
 def _stage_values(stored: StoredMap, folder: Path, options: ExportOptions) -> Path:
     names = options.bands(stored)
-    canvas = canvas_in(stored.raster, choose_crs(stored, options.crs))
-    sampler, path = Sampler(stored.raster, names, canvas.crs), folder / "staged.tif"
-    with open_staged(path, canvas, count=len(names), dtype="float32", nodata=np.nan) as raster:
+    target = target_grid_in(stored.raster, choose_crs(stored, options.crs))
+    sampler, path = Sampler(stored.raster, names, target.crs), folder / "staged.tif"
+    with open_staged(path, target, count=len(names), dtype="float32", nodata=np.nan) as raster:
         raster.descriptions = tuple(names)
         raster.units = tuple(ALL_BANDS[name].unit for name in names)
         raster.update_tags(**inherited_tags(stored))
-        for block in canvas.blocks():
-            raster.write(sampler.read(canvas.transform, block), window=block)
+        for block in target.blocks():
+            raster.write(sampler.read(target.transform, block), window=block)
     return path
 
 
 def _stage_colours(stored: StoredMap, folder: Path, options: ExportOptions) -> Path:
     band = options.shown_band(stored)
-    canvas = canvas_in(stored.raster, choose_crs(stored, options.crs))
-    sampler, path = Sampler(stored.raster, [band.name], canvas.crs), folder / "staged.tif"
+    target = target_grid_in(stored.raster, choose_crs(stored, options.crs))
+    sampler, path = Sampler(stored.raster, [band.name], target.crs), folder / "staged.tif"
     scale = band.colormap
     if band.display_range:
         scale += " from {:g} to {:g}".format(*band.display_range)
-    with open_staged(path, canvas, count=4, dtype="uint8", photometric="rgb") as raster:
+    with open_staged(path, target, count=4, dtype="uint8", photometric="rgb") as raster:
         raster.colorinterp = [ColorInterp[name] for name in ("red", "green", "blue", "alpha")]
         raster.update_tags(**inherited_tags(stored), shows=caption(band), colours=scale)
-        for block in canvas.blocks():
-            (values,) = sampler.read(canvas.transform, block)
+        for block in target.blocks():
+            (values,) = sampler.read(target.transform, block)
             raster.write(np.moveaxis(colour(band, values), -1, 0), window=block)
     return path

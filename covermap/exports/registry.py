@@ -34,9 +34,9 @@ class MapFormat:
     suffix: str
     media_type: str
     writer: Callable[[StoredMap, Path, ExportOptions], object]
-    takes: tuple[str, ...] = ()  # the fields of `ExportOptions` that it heeds; others are refused
+    takes: tuple[str, ...] = ()  # the fields of `ExportOptions` that it accepts; others are refused
     companions: tuple[str, ...] = ()  # the suffixes of files that it writes beside the main one
-    needs_earth: bool = False  # it cannot hold a building's own metres
+    needs_georeference: bool = False  # it cannot hold a floor plan's local coordinates
 
     @property
     def as_one_file(self) -> tuple[str, str]:
@@ -48,13 +48,13 @@ class MapFormat:
     ) -> None:
         """Write the file whole, or leave `path` as it was."""
         options = options or ExportOptions()
-        if unheeded := [name for name in options.given if name not in self.takes]:
+        if unsupported := [name for name in options.given if name not in self.takes]:
             raise InputError(
-                f"{unheeded[0]} does not apply to this format ({self.title}), "
+                f"{unsupported[0]} does not apply to this format ({self.title}), "
                 f"which takes {' and '.join(self.takes) or 'no options'}."
             )
         with open_map(geotiff) as stored, replacing(path, self.suffix, self.companions) as draft:
-            if self.needs_earth:
+            if self.needs_georeference:
                 stored.require_earth(self.title, "Use geotiff, png or gpkg")
             self.writer(stored, draft, options)
 
@@ -94,7 +94,7 @@ MAP_FORMATS: dict[str, MapFormat] = {
         "application/vnd.sqlite3",
         mbtiles.write_mbtiles,
         takes=("band", "max_zoom"),
-        needs_earth=True,
+        needs_georeference=True,
     ),
     "kmz": MapFormat(
         "KMZ",
@@ -102,7 +102,7 @@ MAP_FORMATS: dict[str, MapFormat] = {
         "application/vnd.google-earth.kmz",
         kmz.write_kmz,
         takes=("band",),
-        needs_earth=True,
+        needs_georeference=True,
     ),
     "geojson": MapFormat(
         "GeoJSON",

@@ -13,12 +13,12 @@ _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
 
 
 def write_csv(table: DataFrame, path: Path) -> None:
-    inert = table.copy(deep=False)
+    escaped = table.copy(deep=False)
     for heading, cells in table.items():
         if not is_numeric_dtype(cells):
             # `map` would turn whole numbers among blanks into floats.
-            inert[heading] = np.fromiter(map(never_a_formula, cells.tolist()), object, len(cells))
-    text = inert.rename(columns=never_a_formula).to_csv(index=False, lineterminator="\r\n")
+            escaped[heading] = np.fromiter(map(never_a_formula, cells.tolist()), object, len(cells))
+    text = escaped.rename(columns=never_a_formula).to_csv(index=False, lineterminator="\r\n")
     # Excel reads UTF-8 only after a byte order mark, which plain ASCII is better off without.
     path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "replace"))
 

@@ -48,7 +48,7 @@ class Footprint:
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
-        """Tile clients know no box that wraps, so a map across 180° claims every longitude."""
+        """The bounds for tile clients, which cannot wrap: across 180° they span all longitudes."""
         west, east = (self.west, self.east) if self.west < self.east else (-180.0, 180.0)
         return west, max(self.south, -MAX_LAT), east, min(self.north, MAX_LAT)
 
@@ -77,7 +77,11 @@ class Footprint:
 
 
 class TileRenderer:
-    """`rio_tiler.Reader.tile` warps at the map's resolution, which takes minutes at a low zoom."""
+    """Draws one band's Web Mercator tiles.
+
+    `rio_tiler.Reader.tile` is not used: it warps at the map's resolution, which takes minutes at a
+    low zoom.
+    """
 
     def __init__(
         self, raster: DatasetReader, band: Band, threshold_dbm: float | None = None

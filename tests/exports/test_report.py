@@ -14,7 +14,7 @@ from covermap.core.notes import Note
 from covermap.coverage.bands import BANDS
 from covermap.coverage.options import GridOptions
 from covermap.exports.report import wording
-from covermap.exports.report.notes import tidy
+from covermap.exports.report.notes import merge_notes
 from covermap.exports.report.view import View, scale_bar, site_pins
 from covermap_service.products import make_map
 
@@ -115,7 +115,7 @@ def test_one_model_s_range_warnings_are_one_item(tmp_path):
         (-0.5, 0.1, "share added", "-50 ± 10% of the predicted effect"),
     ],
 )
-def test_a_fitted_term_is_as_precise_as_its_doubt(value, sd, unit, text):
+def test_a_fitted_term_is_as_precise_as_its_standard_deviation(value, sd, unit, text):
     assert wording.correction({"value": value, "sd": sd, "unit": unit}) == text
 
 
@@ -254,7 +254,7 @@ def test_sites_that_share_an_assumed_floor_share_a_note():
         Note("assumed", f"“Not heard” for {site} is taken as {dbm} dBm or less.")
         for site, dbm in floors.items()
     ]
-    assert [note.text for note in tidy(notes * 2)] == [
+    assert [note.text for note in merge_notes(notes * 2)] == [
         "“Not heard” for A and B is taken as -115 dBm or less.",
         "“Not heard” for C is taken as -120 dBm or less.",
     ]
@@ -276,5 +276,5 @@ def test_an_interval_at_either_extreme_is_one_figure(ends, text):
         (-0.5, 0.1, "share added", "-50 ± 10% of the predicted effect"),
     ],
 )
-def test_a_correction_has_the_digits_that_its_doubt_warrants(value, sd, unit, text):
+def test_a_correction_has_the_digits_that_its_sd_warrants(value, sd, unit, text):
     assert wording.correction({"value": value, "sd": sd, "unit": unit}) == text

@@ -1,4 +1,4 @@
-"""A link's picture, drawn from the same plain data that its JSON holds."""
+"""The plot of a link's profile, losses and budget, drawn from `LinkReport.to_dict`."""
 
 import io
 from typing import Any
@@ -100,8 +100,8 @@ def _profile(axes: Axes, facts: Facts) -> None:
 def _losses(axes: Axes, facts: Facts) -> None:
     models, budget = facts["models"], facts["budget"]
     totals_db = [model["loss_db"] + model["gases_db"] for model in models]
-    bearable_db = budget["eirp_dbm"] + budget["rx_gain_dbi"] - budget["threshold_dbm"]
-    axes.axvline(bearable_db, color=BLOCKING, linewidth=1, linestyle=(0, (3, 2)))
+    max_loss_db = budget["eirp_dbm"] + budget["rx_gain_dbi"] - budget["threshold_dbm"]
+    axes.axvline(max_loss_db, color=BLOCKING, linewidth=1, linestyle=(0, (3, 2)))
     for row, (model, total_db) in enumerate(zip(models, totals_db, strict=True)):
         colour = ACCENT if model["model"] == budget["model"] else MUTED
         axes.plot(
@@ -118,7 +118,7 @@ def _losses(axes: Axes, facts: Facts) -> None:
     axes.margins(x=0.17)
     axes.grid(axis="y", color=RULE, linewidth=0.5)
     axes.set_title("Loss by model, dB", loc="left", size=10, weight="bold", color=INK)
-    key = f"Dashed: the {bearable_db:.0f} dB that the link can bear. Hollow: has a warning."
+    key = f"Dashed: the {max_loss_db:.0f} dB that the link can bear. Hollow: has a warning."
     axes.set_xlabel(key, size=7.5, color=MUTED, labelpad=2)
 
 

@@ -15,7 +15,7 @@ from covermap.exports.report.plots import INK, RULE
 MAX_DRAWN = 25
 RANGE_DB = 40.0  # below the strongest ray
 
-# A ray takes the label and colour of the first of these that happens to it.
+# A ray takes the label and colour of the first of these interactions that it has.
 _STYLES = {
     "roofs": ("Over the roofs", "#009e73"),
     "diffraction": ("Round a corner", "#d55e00"),

@@ -1,1 +1,1 @@
-"""A plan for a navigator, a GIS, a clipboard or a slide."""
+"""Exports of a survey plan: GPX, KML, GeoJSON, a CSV field sheet and a PNG."""

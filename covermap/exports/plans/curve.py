@@ -1,4 +1,4 @@
-"""The error that a plan expects after each reading."""
+"""The plot of a plan's expected sigma and misclassified area after each reading."""
 
 from typing import TYPE_CHECKING
 

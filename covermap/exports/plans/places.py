@@ -20,7 +20,7 @@ Stop = dict[str, Any]
 
 
 def write_gpx(plan: Plan, path: Path) -> None:
-    """Each team gets a route, which a navigator finds its own way along, and a track to follow."""
+    """A waypoint for each stop. Each team gets a route of its stops, and a track of its path."""
     gpx = Element("gpx", version="1.1", creator=f"Covermap {__version__}", xmlns=_GPX)
     stops = _on_the_earth(plan, "GPX")
     # The schema fixes the order: all waypoints, then all routes, then all tracks.
@@ -88,7 +88,7 @@ def _feature(kind: str, coordinates: list[Any], fields: dict[str, Any]) -> dict[
 
 
 def _cut_at_180(line: list[list[float]]) -> list[list[list[float]]]:
-    """RFC 7946 asks for this, or a GIS draws the line the long way round the world."""
+    """Split a line at the antimeridian, as RFC 7946 asks, or a GIS draws it round the world."""
     parts = [line[:1]]
     for (lon, lat), (next_lon, next_lat) in pairwise(line):
         if abs(next_lon - lon) > 180:

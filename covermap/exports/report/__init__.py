@@ -37,7 +37,7 @@ def write_report(
 
 
 def copy_to_parent(folder: Path) -> None:
-    """Let one floor's files stand for the building, with the page's links to the floors mended."""
+    """Copy one floor's files to the building's folder, and adjust the page's relative links."""
     for path in folder.iterdir():
         shutil.copyfile(path, folder.parent / path.name)
     page = folder.parent / "report.html"

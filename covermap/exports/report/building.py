@@ -19,8 +19,11 @@ _INK_OPACITY = 0.6
 
 
 @dataclass(frozen=True)
-class Drawing:
-    """`ink` is the picture's darkness as a black veil: the map shows through unchanged on white."""
+class FloorOverlay:
+    """A floor's walls and picture, to draw over a map.
+
+    `ink` is the picture as black RGBA whose opacity is its darkness, so white is transparent.
+    """
 
     walls_m: Floats  # by wall, end and axis
     ink: Floats | None = None

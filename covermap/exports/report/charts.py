@@ -1,4 +1,4 @@
-"""The three charts by which a reader can judge the model."""
+"""The report's validation charts: held-out scatter, reliability diagram and variogram."""
 
 from typing import Any
 
@@ -13,7 +13,7 @@ from covermap.exports.report.wording import distance
 
 
 def held_out_chart(held_out: DataFrame) -> str:
-    """Each held-out reading against what the map said without it."""
+    """Each held-out reading against its cross-validated prediction."""
     pairs = thinned(held_out[["level_dbm", "measured_dbm"]].dropna())
     ends = [10 * np.floor(pairs.min().min() / 10 - 0.1), 10 * np.ceil(pairs.max().max() / 10 + 0.1)]
     figure, axes = _chart("Predicted, dBm", "Measured, dBm", xlim=ends, ylim=ends)

@@ -22,7 +22,7 @@ from covermap.coverage.summary import summarise
 from covermap.estimation.fitted import FittedModel
 from covermap.estimation.summary import describe_fit
 from covermap.exports.map_points import position_keys, readings_on_floor
-from covermap.exports.report.notes import tidy
+from covermap.exports.report.notes import merge_notes
 from covermap.exports.report.partitions import fitted_partitions
 from covermap.exports.report.wording import verdict
 from covermap.propagation.budget import leg
@@ -80,7 +80,7 @@ def gather_facts(
             "sites": [_site(site, position_keys(model)) for site in model.sites],
             "model": described,
             "indoors": _indoors(model, grid, described) if model.scene.indoors else None,
-            "notes": [_note(note) for note in tidy((*model.notes, *grid.notes, *notes))],
+            "notes": [_note(note) for note in merge_notes((*model.notes, *grid.notes, *notes))],
         }
     )
     return {

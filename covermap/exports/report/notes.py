@@ -1,4 +1,4 @@
-"""A map's notes as a reader wants them: each said once, and those that differ little as one."""
+"""Merges a map's notes: duplicates are dropped, and similar notes are joined into one."""
 
 import re
 from collections.abc import Iterable
@@ -6,26 +6,26 @@ from collections.abc import Iterable
 from covermap.core.notes import Note
 
 _OUT_OF_RANGE = re.compile(r"(.+) is not published for (.+), and was extrapolated (\(.+\))\.")
-_SILENCE = re.compile(r"“Not heard” for (.+) is taken as (.+)")
+_NOT_HEARD = re.compile(r"“Not heard” for (.+) is taken as (.+)")
 MAX_NAMED = 5
 
 
-def tidy(notes: Iterable[Note]) -> list[Note]:
+def merge_notes(notes: Iterable[Note]) -> list[Note]:
     others: list[Note] = []
     limits: dict[str, list[str]] = {}
-    silences: dict[str, list[str]] = {}
+    not_heard: dict[str, list[str]] = {}
     for note in dict.fromkeys(notes):
         if note.kind == "warning" and (found := _OUT_OF_RANGE.fullmatch(note.text)):
             model, limit, paths = found.groups()
             limits.setdefault(model, []).append(f"{limit} {paths}")
-        elif note.kind == "assumed" and (found := _SILENCE.fullmatch(note.text)):
+        elif note.kind == "assumed" and (found := _NOT_HEARD.fullmatch(note.text)):
             site, meaning = found.groups()
-            silences.setdefault(meaning, []).append(site)
+            not_heard.setdefault(meaning, []).append(site)
         else:
             others.append(note)
     assumed = [
         Note("assumed", f"“Not heard” for {_listed(sites)} is taken as {meaning}")
-        for meaning, sites in silences.items()
+        for meaning, sites in not_heard.items()
     ]
     warnings = [
         Note("warning", f"{model} was used beyond its published range, for {'; '.join(passed)}.")

@@ -1,4 +1,4 @@
-"""report.html: the facts and the pictures, in one file that asks for nothing else."""
+"""Renders report.html, one self-contained file of the facts and the pictures."""
 
 from collections.abc import Mapping
 from datetime import datetime
@@ -28,14 +28,14 @@ def render_page(
     floor_folders: Mapping[int, str],
 ) -> str:
     view = View.around(grid)
-    sheet = plots.Sheet.read(geotiff, view, model)
+    layers = plots.PlotLayers.read(geotiff, view, model)
     ours = wording.score_of(facts["validation"], "covermap")
     reliability = facts["validation"]["reliability"] if ours else []
     pictures = {
-        "level": plots.band_map(sheet, "level_dbm"),
-        "coverage": plots.band_map(sheet, "p_covered"),
-        "uncertainty": plots.band_map(sheet, "sigma_db", readings_on_floor(model)),
-        "server": plots.band_map(sheet, "best_site") if len(model.sites) > 1 else None,
+        "level": plots.band_map(layers, "level_dbm"),
+        "coverage": plots.band_map(layers, "p_covered"),
+        "uncertainty": plots.band_map(layers, "sigma_db", readings_on_floor(model)),
+        "server": plots.band_map(layers, "best_site") if len(model.sites) > 1 else None,
         "held_out": charts.held_out_chart(validation.held_out) if validation and ours else None,
         "reliability": charts.reliability_chart(reliability) if reliability else None,
         "variogram": charts.variogram_chart(facts["variogram"]) if facts["variogram"] else None,
@@ -50,7 +50,7 @@ def render_page(
             ours=ours,
             untuned=wording.score_of(facts["validation"], "untuned prior"),
             pictures=pictures,
-            extra_maps=[(band, plots.band_map(sheet, band.name)) for band in grid.extra_bands],
+            extra_maps=[(band, plots.band_map(layers, band.name)) for band in grid.extra_bands],
             pins=site_pins(model.sites, view, model.floor),
             floor_folders=floor_folders,
             holes=list(zip(holes, _hole_pins(holes, grid.frame, view), strict=True)),

@@ -1,4 +1,4 @@
-"""What a survey taught about a building's walls, floors and exponents, band by band."""
+"""A building's fitted wall losses, floor losses and exponents, by frequency band."""
 
 from collections import defaultdict
 from typing import Any
@@ -12,7 +12,7 @@ _ORDER = ("wall", "floor", "turn", "exponent")
 
 
 def fitted_partitions(model: FittedModel, described: dict[str, Any]) -> list[dict[str, Any]]:
-    """Each figure as the middle one of a band's radios has it, and how far the others differ."""
+    """Each fitted term for the median radio of each band, with its range among the radios."""
     frequencies = np.unique([site.frequency_mhz for site in model.sites])
     bands = np.split(
         frequencies, np.flatnonzero(frequencies[1:] > _BAND_GAP * frequencies[:-1]) + 1

@@ -1,4 +1,4 @@
-"""A report's pictures. Each is drawn on its own `Figure`, so reports can be made side by side."""
+"""A report's pictures. Each is drawn on its own `Figure`, so reports can be made in parallel."""
 
 import base64
 import io
@@ -21,7 +21,7 @@ from covermap.environment.terrain import Terrain
 from covermap.estimation.fitted import FittedModel
 from covermap.exports.colours import caption, colour
 from covermap.exports.hillshade import brightness
-from covermap.exports.report.building import Drawing
+from covermap.exports.report.building import FloorOverlay
 from covermap.exports.report.view import View
 
 PICTURE_PX = 1200
@@ -35,7 +35,7 @@ HATCH_RGBA = (0.8, 0.8, 0.8, 0.6)
 
 @dataclass(frozen=True)
 class Scale:
-    """A band's colours and round values, each evenly spaced over its fixed range."""
+    """A legend: colours and tick labels, each evenly spaced over a band's display range."""
 
     title: str
     colours: list[str]
@@ -43,15 +43,15 @@ class Scale:
 
 
 @dataclass(frozen=True)
-class Sheet:
-    """What all the maps of one report share: the bands at screen size, and the relief or plan."""
+class PlotLayers:
+    """What the maps of one report share: the bands at screen size, and the relief or plan."""
 
     view: View
     bands: dict[str, Floats]
     extrapolated: Flags
     extent: tuple[float, float, float, float]
     relief: Floats | None = None
-    drawing: Drawing | None = None
+    floor_overlay: FloorOverlay | None = None
 
     @classmethod
     def read(cls, geotiff: Path, view: View, model: FittedModel) -> Self:
@@ -62,15 +62,15 @@ class Sheet:
         x_m = np.linspace(west, east, 2 * shape[1] + 1)[1::2]
         y_m = np.linspace(north, south, 2 * shape[0] + 1)[1::2]
         far = extrapolated_cells(model, x_m, y_m, bands["best_site"])
-        return cls(view, bands, far, (west, east, south, north)).over(model)
+        return cls(view, bands, far, (west, east, south, north)).with_background(model)
 
-    def over(self, model: FittedModel) -> Self:
-        """With the model's relief, or the plan of its floor."""
+    def with_background(self, model: FittedModel) -> Self:
+        """A copy with the model's shaded relief, or the plan of its floor."""
         terrain, plan = model.scene.terrain, model.scene.floor_plan
         return replace(
             self,
             relief=None if terrain is None else _relief(terrain, self.view),
-            drawing=None if plan is None else Drawing.of(plan, model.floor),
+            floor_overlay=None if plan is None else FloorOverlay.of(plan, model.floor),
         )
 
 
@@ -96,33 +96,35 @@ def site_colour(index: int) -> str:
     return to_hex(colour(ALL_BANDS["best_site"], np.array([index], float))[0] / 255)
 
 
-def band_map(sheet: Sheet, name: str, readings: pd.DataFrame | None = None) -> str:
-    figure = Figure(figsize=(6, 6 / sheet.view.aspect), dpi=PICTURE_PX / 6, facecolor=GROUND)
+def band_map(layers: PlotLayers, name: str, readings: pd.DataFrame | None = None) -> str:
+    figure = Figure(figsize=(6, 6 / layers.view.aspect), dpi=PICTURE_PX / 6, facecolor=GROUND)
     axes = figure.add_axes((0, 0, 1, 1))
     axes.set_axis_off()
-    draw_band(axes, sheet, name, readings)
+    draw_band(axes, layers, name, readings)
     return embed(figure)
 
 
-def draw_band(axes: Axes, sheet: Sheet, name: str, readings: pd.DataFrame | None = None) -> None:
-    """A band in the colours of its tiles, under everything that helps to read it."""
-    view, colours = sheet.view, colour(ALL_BANDS[name], sheet.bands[name]) / 255
-    chance = sheet.bands.get("p_covered")  # a simulated field has none
-    if name == "best_site" and chance is not None:
+def draw_band(
+    axes: Axes, layers: PlotLayers, name: str, readings: pd.DataFrame | None = None
+) -> None:
+    """Draw a band, then any relief, hatching, walls, edge of coverage and readings over it."""
+    view, colours = layers.view, colour(ALL_BANDS[name], layers.bands[name]) / 255
+    probability = layers.bands.get("p_covered")  # a simulated field has none
+    if name == "best_site" and probability is not None:
         # Faint enough that no site's uncovered ground looks like a paler site's covered ground.
-        colours[..., 3] *= np.where(chance >= 0.5, 1, 0.12)
-    _paint(axes, colours, sheet.extent)
-    if sheet.relief is not None:
-        # A thin veil, white on lit slopes and black on shaded ones, leaves the colours readable.
-        veil = np.empty((*sheet.relief.shape, 4))
-        veil[..., :3] = (sheet.relief > 1)[..., None]
-        veil[..., 3] = np.clip(0.35 * np.abs(sheet.relief - 1), 0, 0.25)
-        _paint(axes, veil, view.extent)
-    _hatch_extrapolated(axes, sheet)
-    if sheet.drawing is not None:
-        sheet.drawing.draw(axes, INK)
-    if name in ("level_dbm", "p_covered") and chance is not None:
-        _outline_coverage(axes, sheet)
+        colours[..., 3] *= np.where(probability >= 0.5, 1, 0.12)
+    _paint(axes, colours, layers.extent)
+    if layers.relief is not None:
+        # Translucent white on lit slopes and black on shaded ones leaves the colours readable.
+        shading = np.empty((*layers.relief.shape, 4))
+        shading[..., :3] = (layers.relief > 1)[..., None]
+        shading[..., 3] = np.clip(0.35 * np.abs(layers.relief - 1), 0, 0.25)
+        _paint(axes, shading, view.extent)
+    _hatch_extrapolated(axes, layers)
+    if layers.floor_overlay is not None:
+        layers.floor_overlay.draw(axes, INK)
+    if name in ("level_dbm", "p_covered") and probability is not None:
+        _outline_coverage(axes, layers)
     if readings is not None and len(readings):
         _mark_readings(axes, readings)
     axes.set(xlim=(view.west, view.east), ylim=(view.south, view.north))
@@ -153,19 +155,19 @@ def _paint(axes: Axes, colours: Floats, extent: tuple[float, float, float, float
     axes.imshow(pixels, extent=extent, origin="upper", interpolation="nearest", aspect="auto")
 
 
-def _hatch_extrapolated(axes: Axes, sheet: Sheet) -> None:
-    far = sheet.extrapolated.astype(float)
+def _hatch_extrapolated(axes: Axes, layers: PlotLayers) -> None:
+    far = layers.extrapolated.astype(float)
     if min(far.shape) > 1 and far.any():
-        where: dict[str, Any] = {"extent": sheet.extent, "origin": "upper"}
+        where: dict[str, Any] = {"extent": layers.extent, "origin": "upper"}
         hatching = axes.contourf(far, [0.5, 1.5], colors="none", hatches=["//"], **where)
         hatching.set(edgecolor=HATCH_RGBA, linewidth=0, hatch_linewidth=0.5)
 
 
-def _outline_coverage(axes: Axes, sheet: Sheet) -> None:
-    chance, edge = sheet.bands["p_covered"], MARK_COLOURS["edge"]
-    if min(chance.shape) > 1 and (chance < 0.5).any() and (chance > 0.5).any():
+def _outline_coverage(axes: Axes, layers: PlotLayers) -> None:
+    probability, edge = layers.bands["p_covered"], MARK_COLOURS["edge"]
+    if min(probability.shape) > 1 and (probability < 0.5).any() and (probability > 0.5).any():
         axes.contour(
-            chance, [0.5], extent=sheet.extent, origin="upper", colors=edge, linewidths=0.55
+            probability, [0.5], extent=layers.extent, origin="upper", colors=edge, linewidths=0.55
         )
 
 

@@ -1,7 +1,7 @@
-"""The ground that a report's maps show, and the marks laid over each of them.
+"""The extent of a report's maps, and the markers laid over each of them.
 
-Marks are placed in percent of the picture and drawn by the page, so that text stays text: sharp in
-print, legible on a phone, and in any script that the reader's fonts have.
+Markers are placed in percent of the picture and drawn in HTML, so that labels are sharp in print,
+legible on a phone, and in any script that the reader's fonts have.
 """
 
 import math

@@ -1,19 +1,19 @@
-"""Figures and findings in plain words."""
+"""Formats the report's numbers, and words its verdict."""
 
 from typing import Any
 
 import numpy as np
 
 # Below this share of held-out readings inside the 90% interval, the stated sigma misleads.
-HONEST_INSIDE_90 = 0.8
+MIN_INSIDE_90 = 0.8
 # A map whose typical sigma is this much above its checked error lies mostly far from the readings.
-LESS_SURE_RATIO = 1.3
+NOTABLE_SIGMA_OVER_RMSE = 1.3
 # The verdict mentions extrapolation from this share of the area up.
 NOTABLY_EXTRAPOLATED = 0.1
 
 
 def percent(share: float | None) -> str:
-    """Whole percent, never rounded to all or nothing: 99.8% covered still has a hole."""
+    """Whole percent, never rounded to 0% or 100%: 99.8% covered still has a hole."""
     if share is None:
         return "–"
     if 0.99 < share < 1:
@@ -54,12 +54,12 @@ def span(ends: list[float]) -> str:
 
 
 def sentence(name: str) -> str:
-    """With a capital, and the rest as it is: it may hold the name of a user's device."""
+    """Capitalise the first letter only, since the rest may be the name of a user's device."""
     return name[:1].upper() + name[1:]
 
 
 def correction(term: dict[str, Any]) -> str:
-    """A fitted term with its doubt, to the decimal place that the doubt warrants."""
+    """A fitted term ± its standard deviation, which also sets the number of decimals."""
     value, sd, unit = term["value"], term["sd"], term["unit"]
     if unit == "share added":
         value, sd, unit = 100 * value, 100 * sd, "% of the predicted effect"
@@ -67,7 +67,7 @@ def correction(term: dict[str, Any]) -> str:
     return f"{value:+z.{places}f} ± {sd:.{places}f} {unit}".replace(" %", "%")
 
 
-def odds_finding(reliability: list[dict[str, Any]]) -> str:
+def calibration_sentence(reliability: list[dict[str, Any]]) -> str:
     gaps = [abs(band["observed"] - band["p_covered"]) for band in reliability]
     gap = np.average(gaps, weights=[band["count"] for band in reliability])
     return f"On average the odds were {counted(round(100 * gap), 'percentage point')} out."
@@ -83,7 +83,7 @@ FILTERS = (
     span,
     sentence,
     correction,
-    odds_finding,
+    calibration_sentence,
 )
 
 
@@ -95,7 +95,7 @@ def score_of(validation: dict[str, Any] | None, method: str) -> dict[str, Any] |
 
 
 def verdict(facts: dict[str, Any]) -> dict[str, str]:
-    """What is covered, and how far to trust that. `status` is checked, doubtful or unchecked."""
+    """The covered share, and how far to trust it. `status` is checked, doubtful or unchecked."""
     ours = score_of(facts["validation"], "covermap")
     unlocated = sum(site.get("position") == "unknown" for site in facts["sites"])
     if ours is None:
@@ -103,9 +103,9 @@ def verdict(facts: dict[str, Any]) -> dict[str, str]:
     else:
         # A site with no position has no prediction to be compared with.
         untuned = None if unlocated else score_of(facts["validation"], "untuned prior")
-        doubts = _doubts(ours, untuned)
-        status = "doubtful" if doubts else "checked"
-        sentences = [_checked(ours, untuned), *doubts, *_beyond_the_survey(facts, ours)]
+        caveats = _caveats(ours, untuned)
+        status = "doubtful" if caveats else "checked"
+        sentences = [_checked(ours, untuned), *caveats, *_beyond_the_survey(facts, ours)]
         if (indoors := facts.get("indoors")) and len(indoors["floors"]) > 1:
             none_here = "" if indoors["readings"] else ", and this one has no readings"
             sentences.insert(1, f"That test is of all floors together{none_here}.")
@@ -155,22 +155,22 @@ def _checked(ours: dict[str, Any], untuned: dict[str, Any] | None) -> str:
     )
 
 
-def _doubts(ours: dict[str, Any], untuned: dict[str, Any] | None) -> list[str]:
-    doubts = []
+def _caveats(ours: dict[str, Any], untuned: dict[str, Any] | None) -> list[str]:
+    caveats = []
     if untuned and round(ours["rmse_db"], 1) > round(untuned["rmse_db"], 1):
-        doubts.append("The readings did not improve it away from where they were taken.")
-    if ours["inside_90"] is not None and ours["inside_90"] < HONEST_INSIDE_90:
-        doubts.append(
+        caveats.append("The readings did not improve it away from where they were taken.")
+    if ours["inside_90"] is not None and ours["inside_90"] < MIN_INSIDE_90:
+        caveats.append(
             f"It is too sure of itself: its 90% interval held only {percent(ours['inside_90'])} "
             "of those readings."
         )
-    return doubts
+    return caveats
 
 
 def _beyond_the_survey(facts: dict[str, Any], ours: dict[str, Any]) -> list[str]:
     sigma_db, far = (facts["coverage"][key] for key in ("median_sigma_db", "extrapolated_share"))
     sentences = []
-    if sigma_db is not None and sigma_db >= LESS_SURE_RATIO * ours["rmse_db"]:
+    if sigma_db is not None and sigma_db >= NOTABLE_SIGMA_OVER_RMSE * ours["rmse_db"]:
         sentences.append(
             f"Much of the area is less well known than that: expect about {sigma_db:.0f} dB."
         )
@@ -182,7 +182,7 @@ def _beyond_the_survey(facts: dict[str, Any], ours: dict[str, Any]) -> list[str]
 
 
 def _assumed_power(facts: dict[str, Any]) -> list[str]:
-    """No test on path losses can show a wrong power, yet every level moves with it."""
+    """A caveat for assumed powers: they shift every level, and path losses cannot check them."""
     pairs = zip(facts["sites"], facts["model"]["sites"], strict=True)
     count = sum("power_dbm" in site["assumed"] and not fit["level_measured"] for site, fit in pairs)
     text = (
