@@ -2,6 +2,9 @@ from pathlib import Path
 
 import pytest
 
+from covermap.propagation import plugins
+from covermap.propagation.registry import MODELS
+
 
 @pytest.fixture(scope="session")
 def shared():
@@ -19,3 +22,13 @@ def _no_downloads(tmp_path_factory):
         patch.setenv("COVERMAP_TERRAIN_URL", "disabled-in-tests")
         patch.setenv("COVERMAP_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
         yield
+
+
+@pytest.fixture
+def registry(monkeypatch):
+    """The table of propagation models, which is put back as it was after the test."""
+    monkeypatch.setattr(plugins, "_started", set())
+    before = dict(MODELS)
+    yield MODELS
+    MODELS.clear()
+    MODELS.update(before)

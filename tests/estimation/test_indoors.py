@@ -1,53 +1,19 @@
 """A short walk through a simulated building recovers the losses that were hidden in it."""
 
-import json
-
 import numpy as np
 import pandas as pd
 import pytest
 
 from covermap import CoverageModel
+from tests.estimation.networks import RADIOS, walk, write_walls
 from tests.simulated import rms
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
-# Walls run the whole depth of the building, so a path's count follows from its two eastings.
-WALLS_M = {"brick": np.array([12.0, 31.0]), "drywall": np.array([6.0, 18.0, 25.0])}
-RADIOS = pd.DataFrame(
-    {"id": list("ABCD"), "x_m": [3, 21, 35, 15], "y_m": [4, 15, 8, 10], "floor": [0, 0, 1, 1]}
-).assign(frequency_mhz=2437, power_dbm=18, gain_dbi=0, height_m=2.5)
 
 
 @pytest.fixture(scope="module")
 def plan(tmp_path_factory):
-    features = [
-        {
-            "type": "Feature",
-            "properties": {"floor": floor, "material": material},
-            "geometry": {"type": "LineString", "coordinates": [[x_m, -1], [x_m, 21]]},
-        }
-        for floor in (0, 1)
-        for material, eastings_m in WALLS_M.items()
-        for x_m in eastings_m.tolist()
-    ]
-    path = tmp_path_factory.mktemp("plan") / "walls.geojson"
-    path.write_text(json.dumps({"type": "FeatureCollection", "features": features}))
-    return path
-
-
-def walk(count, seed, brick=11.0, drywall=1.5, floor=22.0, noise_db=1.5):
-    rng = np.random.default_rng(seed)
-    spots = pd.DataFrame(rng.uniform(0, [40, 20], (count, 2)), columns=["x_m", "y_m"])
-    spots["floor"] = np.arange(count) % 2
-    rows = spots.merge(RADIOS.add_prefix("ap_"), how="cross").rename(columns={"ap_id": "site"})
-    for material, eastings_m in WALLS_M.items():
-        sides = [rows[end].to_numpy()[:, None] < eastings_m for end in ("x_m", "ap_x_m")]
-        rows[f"n_{material}"] = (sides[0] != sides[1]).sum(axis=1)
-    up_m = 3.5 * (rows.floor - rows.ap_floor) - 1
-    range_m = np.linalg.norm([rows.x_m - rows.ap_x_m, rows.y_m - rows.ap_y_m, up_m], axis=0)
-    loss_db = 40.2 + 20 * np.log10(range_m) + floor * (rows.floor != rows.ap_floor)
-    loss_db += brick * rows.n_brick + drywall * rows.n_drywall
-    rows["level_dbm"] = 18 - loss_db + rng.normal(0, noise_db, len(rows))
-    return rows.drop(columns=rows.filter(like="ap_").columns)
+    return write_walls(tmp_path_factory.mktemp("plan"))
 
 
 def learned(model, word, site=0):

@@ -8,14 +8,16 @@ import pandas as pd
 import pytest
 import shapely
 
-from covermap import CoverageModel
+from covermap import CoverageModel, Prior
 from covermap.core.digest import digest
 from covermap.coverage.tiles import compute_tile
 from covermap.environment.frame import Frame
 from covermap.estimation import stage_cache
 from covermap.estimation.stage_cache import StageCache
+from covermap.propagation.registry import all_models, find_model
 from tests.environment.ground import hills, slope, write_shapes, write_terrain
 from tests.internals import grid_of
+from tests.propagation.reference import EXAMPLES
 from tests.simulated import decay_dbm, places, scatter, sites
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.core.errors.CovermapWarning")
@@ -47,9 +49,9 @@ def readings(**counts):
     return pd.concat(parts, ignore_index=True)
 
 
-def newly_kept(model, shelf, cell_m=250):
+def newly_kept(model, shelf, cell_m=250, radius_km=1.5):
     """How many entries of each stage a map adds. It must equal a map made with none."""
-    grid, before = grid_of(model, radius_km=1.5, cell_m=cell_m), set(shelf)
+    grid, before = grid_of(model, radius_km=radius_km, cell_m=cell_m), set(shelf)
     [window] = grid.tiles()
     kept = compute_tile(model.fitted, grid, window, StageCache.of(model.fitted, shelf))
     fresh = compute_tile(model.fitted, grid, window)
@@ -82,6 +84,41 @@ def test_a_prior_is_kept_under_all_that_it_depends_on(tmp_path, monkeypatch):
     assert newly_kept(model_of(layers(tmp_path / "tall", roof_m=25)), shelf)["prior"] == 2
     monkeypatch.setattr(stage_cache, "__version__", "99")
     assert newly_kept(model_of(layers(tmp_path)), shelf)["prior"] == 2
+
+
+@pytest.fixture(scope="module")
+def street(tmp_path_factory):
+    """Hills, and two blocks beside the first mast."""
+    folder = tmp_path_factory.mktemp("street")
+    blocks = [shapely.box(-5950, -60, -5900, 60), shapely.box(-6120, 30, -6020, 90)]
+    terrain = write_terrain(folder / "ground.tif", hills, FRAME, cell=(100, 100), size=200)
+    buildings = write_shapes(folder / "town.geojson", blocks, FRAME, height=[35, 40])
+    return {"terrain": terrain, "buildings": buildings}
+
+
+def example_prior(model):
+    """A prior that uses the model, with a check value's parameters where it has no default."""
+    given = EXAMPLES[model.id, model.variants[0]]
+    own = Prior(model.id, None, {n: given[n] for n in model.required if n != "profile_m"})
+    return own if model.can_be_prior else Prior("free-space", corrections=[own])
+
+
+@pytest.mark.parametrize("id", [model.id for model in all_models() if model.kind != "fade-margin"])
+def test_every_model_maps_the_same_from_kept_stages(id, street):
+    model = CoverageModel(sites(MASTS_M["A"]), example_prior(find_model(id)), **street)
+    shelf, area = Shelf(), {"radius_km": 0.2, "cell_m": 40}
+    assert newly_kept(model, shelf, **area) == {"prior": 1, "level": 1}
+    at = scatter(25, 200) + MASTS_M["A"]
+    model.fit(places(at, level_dbm=decay_dbm(at, MASTS_M["A"])))
+    assert newly_kept(model, shelf, **area) == {"level": 1}
+
+
+def test_entries_of_an_earlier_format_are_not_used(tmp_path, monkeypatch):
+    shelf, model = Shelf(), model_of(layers(tmp_path))
+    with monkeypatch.context() as earlier:
+        earlier.setattr(stage_cache, "FORMAT", 1)
+        newly_kept(model, shelf)
+    assert newly_kept(model, shelf) == {"prior": 2, "level": 2}
 
 
 def test_damaged_entries_are_made_again(tmp_path):

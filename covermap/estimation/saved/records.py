@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
+from math import nan
 from pathlib import Path
 from typing import Any
 
@@ -68,7 +69,8 @@ def site_list_from(record: Record, folder: Path) -> Table:
             path and str(folder / (path if (folder / path).exists() else Path(path).name))
             for path in columns["antenna"]
         ]
-    parts = DataFrame(columns, index=record["lines"]), (), record["name"], record["counted_in"]
+    rows = DataFrame(columns, index=record["lines"])
+    parts = rows.where(rows.notna(), nan).infer_objects(), (), record["name"], record["counted_in"]
     if record["origins"] is None:
         return Table(*parts)
     return FoundSites(*parts, origins={id: tuple(each) for id, each in record["origins"].items()})
