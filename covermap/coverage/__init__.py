@@ -1,4 +1,4 @@
-"""From each site's level to maps: grids, best server, SINR and holes."""
+"""Coverage maps from each site's predicted level: grids, best server, SINR and holes."""
 
 import lazy_loader
 

@@ -24,7 +24,7 @@ Bands = tuple[dict[str, Any], Caveats]
 def predict_points(
     model: FittedModel, points: Source, options: GridOptions
 ) -> tuple[DataFrame, list[Note]]:
-    """The bands on the points' index. Any option that is given brings `p_covered` with it."""
+    """The bands, on the points' index. `p_covered` is added if any option is given."""
     extras = choose_extra_bands(options.extra_bands, model.scene, model.sites)
     covered, _ = choose_criterion(model.sites, options)
     is_asked = extras or set(options.given()) - {"extra_bands"}
@@ -59,7 +59,7 @@ def _on_one_floor(
 ) -> Bands:
     needs_every_site = bool(extras) or (covered is not None and covered.quantity == "sinr")
     counted = bool(at.wall_counts and model.setting.walls_per_m)
-    # A row's counts are of the path to its own site, which is no secret if there is only one.
+    # Wall counts refer to the path to the row's site, which is implied if there is only one.
     site = np.zeros(len(at.x_m), int) if counted and len(model.sites) == 1 else at.site
     if site is not None and not needs_every_site:
         bands, caveats = _for_named_sites(model, at, site, covered)

@@ -58,7 +58,7 @@ def best_sinr_db(at: Reception) -> Floats:
 
 _level_dbm, _sigma_db, _best_site = map(attrgetter, ("level_dbm", "sigma_db", "best_site"))
 
-# Those of every map. The ones that can be asked for as well are in `extra_bands`.
+# The bands of every map. The optional ones are in `extra_bands`.
 BANDS = {
     band.name: band
     for band in (
@@ -103,15 +103,15 @@ def best_server(
     parts: dict[str, list[NDArray[Any]]] = {band.name: [] for band in wanted}
     caveats = Caveats()
 
-    reach = SiteCulling.at(model, x_m, y_m, of_map=cell_m is not None)
+    culling = SiteCulling.at(model, x_m, y_m, of_map=cell_m is not None)
     if serving is not None:
-        reach = reach.served_by(serving)
-    step = max(1, MAX_LEVELS_HELD // len(reach.sites))
+        culling = culling.served_by(serving)
+    step = max(1, MAX_LEVELS_HELD // len(culling.sites))
     for start in range(0, max(x_m.size, 1), step):
         batch = slice(start, start + step)
         places = x_m[batch], y_m[batch], None if heights_m is None else heights_m[batch]
         named = None if serving is None else serving[batch]
-        within = reach.of_places(batch)
+        within = culling.of_places(batch)
         reception = Reception.at(model, *places, cell_m, criterion, within, stages, named)
         for band in wanted:
             parts[band.name].append(band.compute(reception))
@@ -127,7 +127,7 @@ def required_dbm(
     y_m: Floats,
     height_m: Floats | None,
 ) -> Floats:
-    """The level that a given site needs at each place. Only SINR asks for the others' levels."""
+    """The level that a given site needs at each place. Only for SINR does it depend on others."""
     if criterion.quantity != "sinr":
         return criterion.required_dbm(model.sites)[site, 0]
     band = Band("needed", "", "dBm", None, "", lambda at: of_site(at.required_dbm, at.best_row))
@@ -149,7 +149,7 @@ def sinr_db(
     interference from any other sites.
     """
     floors_dbm, disturbs = channel_plan(sites)
-    # Site by site, so that the sum has one order whichever others are within reach.
+    # Add site by site, so that rounding does not depend on which other sites were culled.
     unwanted_mw = milliwatts(floors_dbm[:, 0])[serving] + distant_mw
     for level_dbm, victims in zip(levels_dbm, disturbs, strict=True):
         if victims.any():

@@ -1,8 +1,9 @@
-"""Which sites can matter at a place, so that the others need not be computed there.
+"""Site culling: find the sites that matter at a place, and skip the others there.
 
-The plane is cut into square blocks, which the model fixes. Every site's level is probed at a few
-points of a block, and the site counts there if it might be the best, or if one figure for the
-whole block would misstate its interference. So whether it counts depends on model and place alone.
+The plane is divided into square blocks, whose size depends only on the model. Every site's level is
+sampled at a few probe points of a block. The site counts there if it might be the best server, or
+if a single value for the whole block would misstate its interference. The result therefore depends
+only on the model and the place, and not on how a map is tiled.
 """
 
 from dataclasses import dataclass, replace
@@ -17,10 +18,10 @@ from covermap.estimation.fitted import FittedModel
 from covermap.propagation.budget import leg
 from covermap.propagation.noise import channel_plan, milliwatts
 
-FEW_SITES = 8  # so many are computed everywhere
+FEW_SITES = 8  # with this many sites or fewer, none is culled
 ALWAYS_WITHIN_M = 5000.0
 SINR_TOLERANCE_DB = 0.25
-# How far a level may stray between probes: from a formula, with readings, and over layers.
+# Allowance for the level between probes: for a bare prior, with readings, and with layers.
 SMOOTH_SLACK_DB, FITTED_SLACK_DB, ROUGH_SLACK_DB = 1.0, 6.0, 10.0
 
 _BLOCKS_BETWEEN_MASTS, _BLOCK_RANGE_M = 10, (500.0, 8000.0)
@@ -31,7 +32,7 @@ _CORNERS = np.array([[0, 1, 0, 1], [0, 0, 1, 1]])
 
 
 class _BlockLevels(NamedTuple):
-    """Each has a value for each site."""
+    """The result for one block. Each array has a value for each site."""
 
     counts: Flags
     may_be_best: Flags
@@ -41,7 +42,7 @@ class _BlockLevels(NamedTuple):
 
 @dataclass(frozen=True)
 class SiteCulling:
-    """The tables have a row for each site and a column for each block that holds any place."""
+    """Which sites to compute where. Arrays have a row per site and a column per occupied block."""
 
     counts: Flags
     may_be_best: Flags
@@ -55,15 +56,15 @@ class SiteCulling:
         if sites <= FEW_SITES or model.scene.indoors or not x_m.size:
             yes, unknown = np.ones((sites, 1), bool), np.zeros((sites, 1))
             return cls(yes, yes, unknown, unknown, np.zeros(x_m.size, np.intp))
-        atlas = _block_caches.get(model) or _block_caches.setdefault(model, _BlockCache(model))
-        corners, block = _number_blocks(np.floor(x_m / atlas.side_m), np.floor(y_m / atlas.side_m))
-        tables = zip(*atlas.look_up(model, corners, of_map), strict=True)
+        cache = _block_caches.get(model) or _block_caches.setdefault(model, _BlockCache(model))
+        corners, block = _number_blocks(np.floor(x_m / cache.side_m), np.floor(y_m / cache.side_m))
+        tables = zip(*cache.look_up(model, corners, of_map), strict=True)
         counts, may_be_best, ceiling_dbm, typical_mw = map(np.column_stack, tables)
         return cls(counts, may_be_best, ceiling_dbm, typical_mw, block)
 
     @property
     def sites(self) -> Ints:
-        """Those that count anywhere."""
+        """The indices of the sites that count in any block."""
         return np.flatnonzero(self.counts.any(axis=1))
 
     def places(self, site: int) -> Flags | slice:
@@ -82,11 +83,14 @@ class SiteCulling:
         return replace(self, block=self.block[batch])
 
     def down_to(self, level_dbm: Floats) -> Self:
-        """Counting also every site that might reach its row of `level_dbm`."""
+        """A copy that also counts every site that might reach its row of `level_dbm`."""
         return replace(self, counts=self.counts | (self.ceiling_dbm >= level_dbm))
 
     def served_by(self, serving: Ints) -> Self:
-        """Where the site named cannot be the best its interferers are unknown, so all count."""
+        """A copy for a given serving site at each place.
+
+        Interferers were chosen only for possible best servers, so for any other, all sites count.
+        """
         block = np.where(self.may_be_best[serving, self.block], self.block, self.counts.shape[1])
         one_more = ((0, 0), (0, 1))
         counts = np.pad(self.counts, one_more, constant_values=True)
@@ -127,7 +131,7 @@ class _BlockCache:
             self._blocks = {}
         known, wanted = self._blocks, [(column, row) for column, row in corners.tolist()]
         missing = np.array([key for key in wanted if key not in known]).reshape(-1, 2)
-        if of_map and len(missing) and not self._rough:  # over layers a probe is no small cost
+        if of_map and len(missing) and not self._rough:  # probes are costly with layers
             sheets = np.unique(missing // _SHEET_BLOCKS, axis=0) * _SHEET_BLOCKS
             within = np.argwhere(np.ones((_SHEET_BLOCKS, _SHEET_BLOCKS)))
             missing = (sheets[:, None] + within).reshape(-1, 2)
@@ -135,7 +139,7 @@ class _BlockCache:
             batch = missing[start : start + _BLOCKS_AT_ONCE]
             probes = self._probe(model, batch)
             for (column, row), *probed in zip(batch.tolist(), *probes, strict=True):
-                known[column, row] = self._judge((column, row), *probed)
+                known[column, row] = self._select_sites((column, row), *probed)
         return [known[key] for key in wanted]
 
     def _probe(self, model: FittedModel, corners: Ints) -> tuple[Floats, Floats, Flags]:
@@ -161,7 +165,7 @@ class _BlockCache:
         return lowest, highest, away_m <= self._always_m
 
     def _extremes(self, model: FittedModel, low_m: Floats) -> list[Floats]:
-        """Each block's summit, which far sites see best, and its deepest hollow."""
+        """Each block's highest point, which distant sites see best, and its lowest."""
         if (terrain := model.scene.terrain) is None:
             return []
         steps = (np.indices((_SUMMIT_SAMPLES,) * 2).reshape(2, -1) + 0.5) / _SUMMIT_SAMPLES
@@ -171,17 +175,17 @@ class _BlockCache:
         hollow = np.nan_to_num(ground_m, nan=np.inf).argmin(axis=1)
         return [np.take_along_axis(samples_m, at[:, None, None], 2) for at in (summit, hollow)]
 
-    def _judge(
+    def _select_sites(
         self, key: tuple[int, int], lowest: Floats, highest: Floats, near: Flags
     ) -> _BlockLevels:
         ceiling_dbm = highest + self._slack_db
         may_be_best = ceiling_dbm >= lowest.max() - self._slack_db
-        if self._rough:  # a shadow can hide all the strong sites, but any that is heard will do
+        if self._rough:  # the strong sites may all be shadowed, so any audible one may be best
             may_be_best |= ceiling_dbm >= self._faintest_dbm
         counts = may_be_best | near
         counts[self._read_in.get(key, [])] = True
 
-        # For each that may be best, leave out the steadiest interferers until the error would show.
+        # For each possible server, cull the least variable interferers within the SINR tolerance.
         low_mw, high_mw = milliwatts(lowest), milliwatts(highest)
         typical_mw, error_mw = (high_mw + low_mw) / 2, (high_mw - low_mw) / 2
         steadiest_first = error_mw.argsort(kind="stable")

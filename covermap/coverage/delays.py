@@ -11,16 +11,16 @@ from covermap.propagation import tracing
 
 
 def tracing_parameters(model: FittedModel, site: int) -> dict[str, Any]:
-    """Those of the site's prior if that traces rays, and otherwise the defaults."""
+    """The parameters of the site's prior if it is ray tracing. Otherwise empty, for defaults."""
     prior = model.choice(site).prior
     return prior.arguments if prior.model == "ray-tracing" else {}
 
 
 def delay_spread_ns(at: Reception) -> Floats:
-    """From the best site; NaN where no ray arrives, or that site has no position."""
+    """The best site's delay spread. NaN where no ray arrives, or the site has no position."""
     spread_ns = np.full(at.x_m.size, np.nan)
     setting = at.model.setting
-    for index, site in zip(at.reach.sites.tolist(), at.sites, strict=True):
+    for index, site in zip(at.culling.sites.tolist(), at.sites, strict=True):
         if site.located and (served := at.best_site == index).any():
             height_m = None if at.height_m is None else at.height_m[served]
             paths = setting.paths(index, at.x_m[served], at.y_m[served], height_m)

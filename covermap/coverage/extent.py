@@ -19,8 +19,8 @@ MARGIN_SHARE = 0.1
 MIN_MARGIN_M = 100.0
 PLAN_MARGIN_M = 1.0
 MAX_DEFAULT_REACH_M = 30_000.0
-OUTERMOST_SHARE = 0.02  # of the readings on each side, which may be strays
-MIN_READINGS_TO_SPOT_STRAYS = 8
+OUTERMOST_SHARE = 0.02  # of the readings on each side, which may be outliers
+MIN_READINGS_FOR_OUTLIERS = 8
 
 
 def map_area(model: FittedModel, where: AreaOptions, criterion: Criterion) -> BaseGeometry:
@@ -31,7 +31,7 @@ def map_area(model: FittedModel, where: AreaOptions, criterion: Criterion) -> Ba
 def choose_area(
     model: FittedModel, where: AreaOptions, criterion: Criterion, surveyed: DataFrame | None = None
 ) -> tuple[BaseGeometry, list[Note]]:
-    """The same, with a note if it is a default. `surveyed` stands in for the model's readings."""
+    """The map's area, with a note if it is a default. `surveyed` replaces the model's readings."""
     radius_km, area = where.radius_km, where.area
     if radius_km is None and area is None:
         surveyed = model.readings if surveyed is None else surveyed
@@ -68,12 +68,14 @@ def _default_outdoors(
     sites = _site_places(model)
     if len(surveyed):
         readings = surveyed[["x_m", "y_m"]].to_numpy(float)
-        kept = _without_strays(readings, sites)
+        kept = _without_outliers(readings, sites)
         low, high = _corners(kept, sites)
         margin_m = max(MARGIN_SHARE * np.max(high - low), MIN_MARGIN_M)
         why = "the survey and its sites, with a margin"
-        if strays := len(readings) - len(kept):
-            why += f", leaving out {strays:,} surveyed place{'s' * (strays > 1)} far from the rest"
+        if outliers := len(readings) - len(kept):
+            why += (
+                f", leaving out {outliers:,} surveyed place{'s' * (outliers > 1)} far from the rest"
+            )
     else:
         low, high = _corners(sites)
         required_dbm = criterion.required_dbm(model.sites)[:, 0]
@@ -104,7 +106,7 @@ def _default_indoors(model: FittedModel, readings: DataFrame) -> tuple[BaseGeome
         margin_m, why = PLAN_MARGIN_M, "the plan and the readings on this floor"
     elif len(readings):
         sites = _site_places(model)
-        kept = _without_strays(readings[["x_m", "y_m"]].to_numpy(float), sites)
+        kept = _without_outliers(readings[["x_m", "y_m"]].to_numpy(float), sites)
         low, high = _corners(kept, sites)
         margin_m = max(MARGIN_SHARE * np.max(high - low), PLAN_MARGIN_M)
         why = "the survey and its sites, with a margin"
@@ -116,10 +118,10 @@ def _default_indoors(model: FittedModel, readings: DataFrame) -> tuple[BaseGeome
     return shapely.box(*(low - margin_m), *(high + margin_m)), [Note("assumed", text)]
 
 
-def _without_strays(readings: Floats, sites: Floats) -> Floats:
-    """The readings that lie beyond the bulk of the survey by no more than half its size."""
+def _without_outliers(readings: Floats, sites: Floats) -> Floats:
+    """Drop readings that lie outside the bulk of the survey by more than half its size."""
     places = np.unique(readings, axis=0)  # one place may have been read for many sites
-    if len(places) < MIN_READINGS_TO_SPOT_STRAYS:
+    if len(places) < MIN_READINGS_FOR_OUTLIERS:
         return readings
     outermost = int(np.ceil(OUTERMOST_SHARE * len(places)))
     low, high = _corners(np.sort(places, axis=0)[outermost:-outermost], sites)
@@ -141,7 +143,7 @@ def _reach_m(model: FittedModel, index: int, threshold_dbm: float) -> float:
 def _kept_on_terrain(
     model: FittedModel, wide: BaseGeometry, low: Floats, high: Floats
 ) -> BaseGeometry:
-    """Give up the margin where it leaves the terrain, but never the box from `low` to `high`."""
+    """Clip the margin to the terrain's extent, but always keep the box from `low` to `high`."""
     terrain = model.scene.terrain
     if terrain is None:
         return wide
@@ -152,7 +154,7 @@ def _kept_on_terrain(
         allowed = shapely.box(*np.minimum(first + inset_m, low), *np.maximum(last - inset_m, high))
         return wide if allowed.covers(wide) else wide.intersection(allowed)
 
-    # A raster lies a little askew in the frame, so its bounds take in slivers that it lacks.
+    # The raster is slightly rotated in the frame, so its bounds include slivers with no data.
     for area in map(cut, (0, 0.002, 0.005, 0.01, 0.02, 0.05)):
         edge = shapely.get_coordinates(area.segmentize(wide.length / 200))
         if area.area > 0 and np.isfinite(terrain.elevation_m(*edge.T)).all():

@@ -1,4 +1,4 @@
-"""The bands that a map holds only when they are asked for by name. One entry here adds one."""
+"""The optional bands, which are asked for by name. To add one, list it in `EXTRA_BANDS`."""
 
 from collections.abc import Iterable, Sequence
 
@@ -93,7 +93,7 @@ ALL_BANDS = BANDS | EXTRA_BANDS
 def choose_extra_bands(
     names: Iterable[str] | None, scene: Scene, sites: Sequence[Site]
 ) -> tuple[Band, ...]:
-    """In the order asked for. A name that is repeated, or is one of the five, adds nothing."""
+    """The named bands, in order. Repeats and the five standard bands are skipped."""
     if names is None:
         return ()
     chosen = {}

@@ -1,4 +1,4 @@
-"""Which places lie too far from the survey for any check on it to speak for them."""
+"""The extrapolation mask: places too far from the readings for cross-validation to apply."""
 
 from weakref import WeakKeyDictionary
 
@@ -9,17 +9,17 @@ from covermap.core.arrays import Flags, Floats, Ints
 from covermap.coverage.stored import PathLike, open_map
 from covermap.estimation.fitted import FittedModel
 
-# Of the survey's extent: somewhat more than the width of the blocks that validation holds out.
+# A share of the survey's extent, somewhat wider than the blocks that validation holds out.
 FAR_SHARE = 0.2
 
-# Every tile of a map asks about the same readings.
+# Cached, because every tile of a map searches the same readings.
 _trees: WeakKeyDictionary[FittedModel, dict[int, KDTree]] = WeakKeyDictionary()
 
 
 def extrapolated(model: FittedModel, x_m: Floats, y_m: Floats, best_site: Ints) -> Flags:
     """Whether each place is far from every reading of its best site and that site's neighbours."""
     far = np.ones(best_site.shape, bool)
-    trees = _trees.get(model) or _trees.setdefault(model, _plant(model))
+    trees = _trees.get(model) or _trees.setdefault(model, _build_trees(model))
     for site in np.flatnonzero(np.bincount(best_site)).tolist():
         if trees[site].n:
             served = best_site == site
@@ -30,7 +30,7 @@ def extrapolated(model: FittedModel, x_m: Floats, y_m: Floats, best_site: Ints) 
 
 
 def extrapolated_cells(model: FittedModel, x_m: Floats, y_m: Floats, best_site: Floats) -> Flags:
-    """The same for a raster with a row for each of `y_m`, a column for each of `x_m`, and NaNs."""
+    """`extrapolated` for a raster with rows at `y_m` and columns at `x_m`. NaN cells are False."""
     far = ~np.isnan(best_site)
     if len(model.readings):
         rows, columns = np.nonzero(far)
@@ -40,7 +40,7 @@ def extrapolated_cells(model: FittedModel, x_m: Floats, y_m: Floats, best_site: 
 
 
 def extrapolated_share(model: FittedModel, geotiff: PathLike) -> float | None:
-    """None for a map without cells."""
+    """The share of a stored map's cells that are extrapolated, or None if it has no cells."""
     cells = far = 0
     with open_map(geotiff) as stored:
         for window, (best_site,) in stored.blocks("best_site"):
@@ -49,8 +49,8 @@ def extrapolated_share(model: FittedModel, geotiff: PathLike) -> float | None:
     return far / cells if cells else None
 
 
-def _plant(model: FittedModel) -> dict[int, KDTree]:
-    """For each site, the places where its group of neighbours has readings, heard or not."""
+def _build_trees(model: FittedModel) -> dict[int, KDTree]:
+    """For each site, a k-d tree of its group's readings, heard or not."""
     members: dict[int, list[int]] = {}
     for site in range(len(model.sites)):
         members.setdefault(id(model.membership(site)[0]), []).append(site)

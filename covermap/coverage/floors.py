@@ -1,4 +1,4 @@
-"""A map or a plan is of one floor at a time."""
+"""Choosing the floor that an indoor map or plan is for."""
 
 from covermap.core.errors import InputError
 from covermap.core.notes import Note
@@ -7,7 +7,7 @@ from covermap.inputs.local import named_floors
 
 
 def choose_floor(model: FittedModel, floor: int | None) -> tuple[FittedModel, list[Note]]:
-    """The model on the floor asked for, or on its usual one with a note if there are others."""
+    """The model on the given floor or, with a note, on the floor with most sites."""
     if not model.scene.indoors:
         if floor is not None:
             raise InputError(

@@ -1,4 +1,4 @@
-"""Where a map's cells lie: defaults, limits, and the cut into tiles."""
+"""A map's grid: its defaults, its size limits and its division into tiles."""
 
 import copy
 import math
@@ -26,7 +26,7 @@ from covermap.propagation.criterion import Criterion, choose_criterion
 from covermap.propagation.noise import noise_notes
 
 DEFAULT_CELLS_ACROSS = 700
-INDOOR_CELL_M, MIN_CELLS_ACROSS = 0.25, 50  # finer than a wall is thick would show nothing more
+INDOOR_CELL_M, MIN_CELLS_ACROSS = 0.25, 50  # cells finer than a wall's thickness add no detail
 MAX_CELLS = 250_000_000
 MAX_CELLS_ACROSS = 100_000
 TILE_SIZE = 256
@@ -122,7 +122,7 @@ def lay_out_grid(
     surveyed: DataFrame | None = None,
     max_cells: int = MAX_CELLS,
 ) -> Grid:
-    """Settle a map's floor, area, cell and threshold, noting each default and refusing the absurd.
+    """Choose a map's floor, area, cell size and threshold, with a note for each default.
 
     A default area follows the model's readings, or the places in `surveyed` if it is given.
     """

@@ -1,4 +1,4 @@
-"""What a stored map says at a list of addresses, or along a route."""
+"""Look up a stored map's values at a list of addresses, or along a route."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -92,7 +92,7 @@ def coverage_along(
     east, north, _ = ground.fwd(east[leg], north[leg], bearing_deg[leg], along_m)
 
     rows = table.rows.astype(object).iloc[leg]
-    rows.iloc[along_m > 0] = None  # what the user said of a point is not true of those after it
+    rows.iloc[along_m > 0] = None  # interpolated points do not inherit the user's columns
     if in_metres:
         rows, x_m, y_m = rows.assign(x_m=east.round(3), y_m=north.round(3)), east, north
     else:
@@ -107,7 +107,7 @@ def coverage_along(
 
 
 class _Plane:
-    """`Geod`'s two problems, on a floor."""
+    """`Geod.inv` and `Geod.fwd` for plane coordinates in metres."""
 
     @staticmethod
     def inv(x_m: Floats, y_m: Floats, to_x_m: Floats, to_y_m: Floats) -> tuple[Any, None, Any]:

@@ -9,8 +9,8 @@ import shapely
 from shapely.geometry import MultiPolygon, Polygon
 
 from covermap.core.arrays import Floats
+from covermap.coverage.polygonize import MIN_PATCH_CELLS, OFF_MAP, polygonize
 from covermap.coverage.stored import StoredMap
-from covermap.coverage.tracing import MIN_PATCH_CELLS, OFF_MAP, trace
 
 # Fixed, so that any two maps can be compared. Band n reaches from edge n up to edge n + 1.
 LEVEL_EDGES_DBM = np.array([-np.inf, *range(-140, -39, 10), np.inf])
@@ -34,7 +34,7 @@ class Patch:
 
 def find_patches(stored: StoredMap) -> list[Patch]:
     """Every patch, largest first. Specks under `MIN_PATCH_CELLS` join what surrounds them."""
-    outlines = trace(stored, stored.covered, "p_covered")
+    outlines = polygonize(stored, stored.covered, "p_covered")
     edge = shapely.multilinestrings(
         shapely.get_rings([outline for kind, outline in outlines if kind == OFF_MAP])
     )
@@ -72,7 +72,9 @@ def rings_to_draw(patch: Patch, stored: StoredMap) -> list[list[list[float]]]:
 
 def find_level_bands(stored: StoredMap) -> dict[int, MultiPolygon]:
     """The area of each band of `LEVEL_EDGES_DBM` that occurs, weakest first."""
-    return _gather(trace(stored, lambda level_dbm: np.digitize(level_dbm, LEVEL_EDGES_DBM[1:-1])))
+    return _gather(
+        polygonize(stored, lambda level_dbm: np.digitize(level_dbm, LEVEL_EDGES_DBM[1:-1]))
+    )
 
 
 def find_served_areas(stored: StoredMap) -> dict[int, MultiPolygon]:
@@ -82,7 +84,7 @@ def find_served_areas(stored: StoredMap) -> dict[int, MultiPolygon]:
     def server(level_dbm: Floats, p_covered: Floats, best_site: Floats) -> Floats:
         return np.where(stored.covered(level_dbm, p_covered), best_site, nobody)
 
-    areas = _gather(trace(stored, server, "p_covered", "best_site"))
+    areas = _gather(polygonize(stored, server, "p_covered", "best_site"))
     areas.pop(nobody, None)
     return areas
 

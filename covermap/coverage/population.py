@@ -1,4 +1,4 @@
-"""A raster of people per cell, as specks about as fine as a map's cells."""
+"""A population raster as weighted points, spaced about as closely as a map's cells."""
 
 import math
 from collections.abc import Iterator
@@ -16,11 +16,11 @@ from covermap.coverage.stored import StoredMap
 from covermap.environment import rasters
 
 _WINDOW_CELLS = 256
-_SPECKS_AT_ONCE = 250_000
-_SPECKS_A_SIDE = (2, 32)
+_POINTS_AT_ONCE = 250_000
+_POINTS_A_SIDE = (2, 32)
 
 
-def population_specks(
+def population_points(
     stored: StoredMap, path: Path, name: str
 ) -> Iterator[tuple[Floats, Floats, Floats]]:
     """Batches of x and y in the map's metres, and the people there.
@@ -50,9 +50,9 @@ def population_specks(
                 rows + window.row_off,
                 columns + window.col_off,
             )
-            side = _specks_a_side(raster, stored.cell_m)
+            side = _points_a_side(raster, stored.cell_m)
             down, across = (np.indices((side, side)).reshape(2, -1) + 0.5) / side
-            step = _SPECKS_AT_ONCE // side**2
+            step = _POINTS_AT_ONCE // side**2
             for start in range(0, len(people), step):
                 part = slice(start, start + step)
                 x, y = raster.transform * (columns[part, None] + across, rows[part, None] + down)
@@ -60,7 +60,7 @@ def population_specks(
 
 
 def _windows(raster: Any, x: Floats, y: Floats) -> Iterator[Window]:
-    """The part of the raster in the box round an outline, piece by piece."""
+    """Windows that cover the part of the raster within an outline's bounding box."""
     if not (placed := np.isfinite(x + y)).any():
         return
     x, y, turns = x[placed], y[placed], [0]
@@ -92,6 +92,6 @@ def _read_people(raster: Any, window: Window, name: str) -> Floats:
     return people
 
 
-def _specks_a_side(raster: Any, map_cell_m: float) -> int:
+def _points_a_side(raster: Any, map_cell_m: float) -> int:
     unit_m = 111_320 if raster.crs.is_geographic else raster.crs.linear_units_factor[1]
-    return int(np.clip(math.ceil(max(raster.res) * unit_m / map_cell_m), *_SPECKS_A_SIDE))
+    return int(np.clip(math.ceil(max(raster.res) * unit_m / map_cell_m), *_POINTS_A_SIDE))

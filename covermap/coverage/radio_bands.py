@@ -20,7 +20,7 @@ from covermap.propagation.budget import (
 from covermap.propagation.noise import name_sites, noise_dbm
 
 
-def _shifted(
+def _offset_band(
     name: str,
     title: str,
     unit: str,
@@ -52,7 +52,7 @@ def _sites_heard(at: Reception) -> Floats:
 
 
 def _of_fastest_mode(at: Reception, value: Callable[[Mode], float], if_none: float) -> Floats:
-    """A value of the fastest mode that the best site can use, with the fade margin in hand."""
+    """`value` of the fastest mode that the best site can use, allowing for the fade margin."""
     assert at.criterion is not None
     sites = at.model.sites
     with_interference_db = best_sinr_db(at)
@@ -107,7 +107,7 @@ def _data_rate(name: str, unit: str, kbps_a_unit: float, highest: float) -> Band
 
 
 RADIO_BANDS = (
-    _shifted(
+    _offset_band(
         "snr_db",
         "Signal to noise",
         "dB",
@@ -115,7 +115,7 @@ RADIO_BANDS = (
         lambda site: -noise_dbm(site),
         "The strongest site's level over the receiver's noise, without interference.",
     ),
-    _shifted(
+    _offset_band(
         "field_strength_dbuv_m",
         "Field strength",
         "dBµV/m",
@@ -123,7 +123,7 @@ RADIO_BANDS = (
         field_strength_offset_db,
         "The strongest site's field at each place, whatever antenna receives it.",
     ),
-    _shifted(
+    _offset_band(
         "rsrp_dbm",
         "RSRP",
         "dBm",
@@ -131,7 +131,7 @@ RADIO_BANDS = (
         lambda site: leg(site, "downlink").offset_db - carrier_over_rsrp_db(site),
         "The strongest site's power in one subcarrier, as a phone reports it.",
     ),
-    _shifted(
+    _offset_band(
         "uplink_dbm",
         "Uplink level",
         "dBm",
@@ -139,7 +139,7 @@ RADIO_BANDS = (
         lambda site: leg(site, "uplink").offset_db,
         "The level at the strongest site of a radio that sends from each place.",
     ),
-    _shifted(
+    _offset_band(
         "downlink_dbm",
         "Downlink level",
         "dBm",

@@ -1,4 +1,4 @@
-"""What the sites within reach deliver at some places: all that a band is computed from."""
+"""Each site's level and sigma at a set of places, from which every band is computed."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -19,8 +19,7 @@ from covermap.propagation.criterion import Criterion
 class Reception:
     """`levels_dbm` and `sigmas_db` have a row for each of `sites` and a column for each place.
 
-    Where a site is out of reach, its level is minus infinity, and its interference is part of
-    `distant_mw`.
+    Where a site is culled, its level is minus infinity and its interference is in `distant_mw`.
     """
 
     model: FittedModel
@@ -29,12 +28,12 @@ class Reception:
     height_m: Floats | None
     cell_m: float | None  # set where the places are the cells of a map
     criterion: Criterion | None
-    reach: SiteCulling
+    culling: SiteCulling
     stages: StageCache | None
     sites: tuple[Site, ...]
     levels_dbm: Floats
     sigmas_db: Floats
-    best_row: Ints  # unless others were named, the strongest; the first wins a tie
+    best_row: Ints  # the serving site: by default the strongest, and the first wins a tie
     caveats: Caveats
 
     @classmethod
@@ -46,16 +45,16 @@ class Reception:
         height_m: Floats | None,
         cell_m: float | None,
         criterion: Criterion | None,
-        reach: SiteCulling,
+        culling: SiteCulling,
         stages: StageCache | None = None,
         serving: Ints | None = None,
     ) -> Self:
-        indices, caveats = reach.sites, Caveats()
+        indices, caveats = culling.sites, Caveats()
         levels_dbm = np.full((len(indices), x_m.size), -np.inf)
         sigmas_db = np.empty_like(levels_dbm)
         best_dbm, best_row = np.full(x_m.size, -np.inf), np.zeros(x_m.size, np.intp)
         for row, site in enumerate(indices.tolist()):
-            here = reach.places(site)
+            here = culling.places(site)
             if stages is None or height_m is not None:
                 heights_m = None if height_m is None else height_m[here]
                 estimate = model.estimate(site, x_m[here], y_m[here], heights_m, cell_m=cell_m)
@@ -72,7 +71,7 @@ class Reception:
             height_m=height_m,
             cell_m=cell_m,
             criterion=criterion,
-            reach=reach,
+            culling=culling,
             stages=stages,
             sites=tuple(model.sites[index] for index in indices),
             levels_dbm=levels_dbm,
@@ -82,25 +81,25 @@ class Reception:
         )
 
     @cached_property
-    def audible_reach(self) -> SiteCulling:
-        """With every site that might meet the criterion."""
+    def audible_culling(self) -> SiteCulling:
+        """The culling, widened to every site that might meet the criterion."""
         assert self.criterion is not None
-        return self.reach.down_to(self.criterion.required_dbm(self.model.sites))
+        return self.culling.down_to(self.criterion.required_dbm(self.model.sites))
 
     def with_all_audible(self) -> Self:
-        if np.array_equal(self.audible_reach.counts, self.reach.counts):
+        if np.array_equal(self.audible_culling.counts, self.culling.counts):
             return self
         places = self.x_m, self.y_m, self.height_m, self.cell_m
-        return self.at(self.model, *places, self.criterion, self.audible_reach, self.stages)
+        return self.at(self.model, *places, self.criterion, self.audible_culling, self.stages)
 
     def distant_mw(self, site: Ints) -> Floats:
-        """What disturbs the given site at each place, from the sites that are out of reach."""
-        return self.reach.distant_mw(self.model.sites)[site, self.reach.block]
+        """The interference from culled sites to the given site at each place."""
+        return self.culling.distant_mw(self.model.sites)[site, self.culling.block]
 
     @cached_property
     def best_site(self) -> Ints:
         """An index into the model's sites."""
-        return self.reach.sites[self.best_row]
+        return self.culling.sites[self.best_row]
 
     @cached_property
     def required_dbm(self) -> Floats:
@@ -108,7 +107,7 @@ class Reception:
         assert self.criterion is not None
         distant_mw: Floats | float = 0.0
         if self.criterion.quantity == "sinr":
-            distant_mw = self.distant_mw(self.reach.sites[:, None])
+            distant_mw = self.distant_mw(self.culling.sites[:, None])
         required_dbm = self.criterion.required_dbm(self.sites, self.levels_dbm, distant_mw)
         return np.broadcast_to(required_dbm, self.levels_dbm.shape)
 

@@ -1,4 +1,4 @@
-"""The share of a map that is really covered, and how sure that is."""
+"""The covered share of a map and its 90% interval, by conditional simulation."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from covermap.estimation.fitted import FittedModel
 
 STRATA, DRAWS = 400, 1000
 # Even a cell that looks certain may be sampled, since a site other than its best could reach it.
-_LEAST_DOUBT = 0.02
+_MIN_SD = 0.02
 # Further digits are the simulation's noise, which would turn “none” into “under 1%”.
 _DECIMALS = 5
 
@@ -32,18 +32,19 @@ def covered_share(
 ) -> Share | None:
     """The share of the map that at least one site covers. None for a map without cells.
 
-    Only a sample of cells is simulated, and two steps keep the sample's luck out of the result.
-    The sample supplies only the departure from the mean of `p_covered`, which is known for every
-    cell. And it has two independent halves, whose covariance is the whole area's variance.
+    Only a sample of cells is simulated, and two steps remove most of the sampling error. The mean
+    of `p_covered`, which is known for every cell, is a control variate: the sample supplies only
+    the departure from it. And the sample has two independent halves, whose covariance estimates
+    the variance of the whole area's share.
     """
     with open_map(geotiff) as stored:
         criterion = stored.criterion
-        totals = [(len(p), p.sum(), _doubt(p).sum()) for _, _, p in _cells(stored)]
-        cells, expected_cells, doubt = np.sum(totals, axis=0)
+        totals = [(len(p), p.sum(), _sampling_weight(p).sum()) for _, _, p in _cells(stored)]
+        cells, expected_cells, total_weight = np.sum(totals, axis=0)
         if not cells:
             return None
-        x_m, y_m, sampled_p = _sample(stored, doubt, strata)
-    weights = doubt / (_doubt(sampled_p) * strata * cells)
+        x_m, y_m, sampled_p = _sample(stored, total_weight, strata)
+    weights = total_weight / (_sampling_weight(sampled_p) * strata * cells)
     mapped = best_server(model, x_m, y_m, None, criterion)[0]["p_covered"]
     drawn = simulate_coverage(model, x_m, y_m, criterion, draws)
     departures = weights[:, None] * (drawn - mapped[:, None])
@@ -58,8 +59,9 @@ def covered_share(
     return Share(*figures.round(_DECIMALS).tolist())
 
 
-def _doubt(p_covered: Floats) -> Floats:
-    return np.sqrt(p_covered * (1 - p_covered)) + _LEAST_DOUBT
+def _sampling_weight(p_covered: Floats) -> Floats:
+    """The standard deviation of a cell's covered indicator, plus a minimum."""
+    return np.sqrt(p_covered * (1 - p_covered)) + _MIN_SD
 
 
 def _cells(stored: StoredMap) -> Iterator[tuple[Floats, Floats, Floats]]:
@@ -70,13 +72,13 @@ def _cells(stored: StoredMap) -> Iterator[tuple[Floats, Floats, Floats]]:
         yield x_m[columns], y_m[rows], p_covered[rows, columns].astype(float)
 
 
-def _sample(stored: StoredMap, total_doubt: float, strata: int) -> Floats:
-    """Two cells from each stratum of equal doubt, so that most fall where the answer is open."""
+def _sample(stored: StoredMap, total_weight: float, strata: int) -> Floats:
+    """Two cells from each stratum of equal total weight, so most fall where coverage is unsure."""
     within = np.random.default_rng(0).random((strata, 2))
-    marks = (np.arange(strata)[:, None] + within).ravel() * total_doubt / strata
+    marks = (np.arange(strata)[:, None] + within).ravel() * total_weight / strata
     sample, passed = np.empty((3, len(marks))), 0.0
     for x_m, y_m, p_covered in _cells(stored):
-        edges = np.cumsum(np.append(passed, _doubt(p_covered)))
+        edges = np.cumsum(np.append(passed, _sampling_weight(p_covered)))
         here = (edges[0] <= marks) & (marks < edges[-1])
         cell = np.searchsorted(edges, marks[here], side="right") - 1
         sample[:, here], passed = (x_m[cell], y_m[cell], p_covered[cell]), edges[-1]

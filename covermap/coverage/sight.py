@@ -15,7 +15,7 @@ _BLOCKED = -1.0
 
 
 class _CaveatsAbout(Caveats):
-    """Tallied apart from the prior's doubts about the same paths, which would else count twice."""
+    """Caveats with a prefix, so that a path on which the prior also warns is not counted twice."""
 
     def __init__(self, subject: str) -> None:
         super().__init__()
@@ -26,11 +26,11 @@ class _CaveatsAbout(Caveats):
 
 
 def line_of_sight(at: Reception) -> Flags:
-    """Whether the antenna at each place can see that of any site within reach."""
+    """Whether the antenna at each place can see that of any site that might cover it."""
     seen = np.zeros(at.x_m.size, bool)
-    reach = at.audible_reach
-    for site in reach.sites.tolist():
-        hidden = ~seen & reach.counts[site][reach.block]
+    culling = at.audible_culling
+    for site in culling.sites.tolist():
+        hidden = ~seen & culling.counts[site][culling.block]
         seen[hidden] = _clearance(at, site, hidden, wavelength_m=0.0) != _BLOCKED
     return seen
 
@@ -38,7 +38,7 @@ def line_of_sight(at: Reception) -> Flags:
 def fresnel_clearance(at: Reception) -> Floats:
     """The least gap under the ray to the best site, in radii of the first Fresnel zone, 0 to 1."""
     share = np.empty(at.x_m.size)
-    for index, site in zip(at.reach.sites.tolist(), at.sites, strict=True):
+    for index, site in zip(at.culling.sites.tolist(), at.sites, strict=True):
         served = at.best_site == index
         share[served] = _clearance(at, index, served, LIGHT_M_PER_US / site.frequency_mhz)
     return np.maximum(share, 0)
@@ -60,7 +60,7 @@ def _clearance(at: Reception, site: int, chosen: Flags, wavelength_m: float) -> 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _sweep(fan: Fan, tx_height_m: float, wavelength_m: float, earth_radius_m: float) -> Floats:
-    """Each path's clearance, or `_BLOCKED`. A wavelength of 0 asks only which of the two it is.
+    """Each path's clearance, or `_BLOCKED`. A wavelength of 0 tests only for line of sight.
 
     Seen from the site's antenna, with the earth's curve taken off the heights, rays are straight:
     a place is in sight if its slope is no less than that of any ground before it.
@@ -92,7 +92,10 @@ def _sweep(fan: Fan, tx_height_m: float, wavelength_m: float, earth_radius_m: fl
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _clear_share(slopes: Floats, ray: float, wavelengths: float) -> float:
-    """At x of d the gap is x (ray - slope), and the zone's radius sqrt(λ x (d - x) / d)."""
+    """The least ratio of the gap, x (ray - slope), to the Fresnel radius, sqrt(λ x (d - x) / d).
+
+    x is the distance along a path of length d. The result is at most 1.
+    """
     steps, least = len(slopes), np.inf
     for i in range(1, steps):
         least = min(least, (ray - slopes[i]) ** 2 * i / (steps - i))

@@ -59,7 +59,7 @@ class StoredMap:
         return Proj(self.raster.crs.to_wkt())
 
     def position(self, x_m: float, y_m: float) -> dict[str, float]:
-        """A place in each of the ways that the map can name it."""
+        """A position as `x_m` and `y_m` indoors, and as `lat` and `lon` if georeferenced."""
         place = {"x_m": round(x_m, 3), "y_m": round(y_m, 3)} if self.indoors else {}
         if self.georeferenced:
             lon, lat = self.proj(x_m, y_m, inverse=True)
@@ -73,7 +73,7 @@ class StoredMap:
         return bounds.left + columns * self.cell_m, bounds.top - rows * self.cell_m
 
     def covered(self, level_dbm: Floats, p_covered: Floats) -> Flags:
-        """Whether cells meet the criterion, which is where their chance is even or better."""
+        """Whether cells meet the criterion, which is where `p_covered` is at least 0.5."""
         return p_covered >= 0.5 if self.threshold_dbm is None else level_dbm >= self.threshold_dbm
 
     def read(self, window: Window, *bands: str) -> Floats:

@@ -1,4 +1,4 @@
-"""A finished map in a few figures."""
+"""Summary statistics of a finished map."""
 
 from typing import Any
 

@@ -16,7 +16,7 @@ from rasterio.windows import Window
 
 from covermap.core.arrays import Floats
 from covermap.core.errors import InputError
-from covermap.coverage.population import population_specks
+from covermap.coverage.population import population_points
 from covermap.coverage.stored import StoredMap
 from covermap.environment.rasters import nearest_turn, outline, transformer
 from covermap.environment.vectors import Shapes, read_polygons, read_shapes
@@ -125,7 +125,7 @@ def _enclosed(shape: Any) -> Any:
 
 
 def _tally(stored: StoredMap, weight: Floats, level_dbm: Floats, p_covered: Floats) -> Floats:
-    """The weight that is on the map, that is covered, and that is expected to be."""
+    """Sum the weight over mapped cells, over covered cells, and times `p_covered`."""
     mapped, covered = ~np.isnan(level_dbm), stored.covered(level_dbm, p_covered)
     return np.array(
         [weight[mapped].sum(), weight[covered].sum(), weight[mapped] @ p_covered[mapped]]
@@ -172,8 +172,8 @@ def _pieces(stored: StoredMap, shape: Any) -> Iterator[Any]:
 def _people(stored: StoredMap, shapes: Any, path: Path) -> Floats:
     totals, tree = np.zeros((len(shapes), 3)), shapely.STRtree(shapes)
     shapely.prepare(shapes)
-    for specks in population_specks(stored, path, path.name):
-        batch = np.vstack([specks, stored.sample(*specks[:2], "level_dbm", "p_covered")])
+    for points in population_points(stored, path, path.name):
+        batch = np.vstack([points, stored.sample(*points[:2], "level_dbm", "p_covered")])
         batch = batch[:, ~np.isnan(batch[3])]
         if not batch.size:
             continue

@@ -1,4 +1,4 @@
-"""Classes of cells as polygons. The classes pass through files, so only outlines are held."""
+"""Polygonize classified cells. Classes go through temporary files, to bound memory."""
 
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
@@ -22,10 +22,10 @@ _STRIP_ROWS = 256
 _HALO_ROWS = 4 * MIN_PATCH_CELLS
 
 
-def trace(
+def polygonize(
     stored: StoredMap, classify: Callable[..., NDArray[Any]], *bands: str
 ) -> list[tuple[int, Polygon]]:
-    """The class and outline of each run of like cells that join edge to edge, in the map's metres.
+    """The class and outline of each 4-connected region of one class, in the map's metres.
 
     `classify` is given blocks of `level_dbm` and `bands`, and numbers their cells from 0. Specks
     under `MIN_PATCH_CELLS` join what surrounds them. The map lies within a rim of `OFF_MAP` cells,
