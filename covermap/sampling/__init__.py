@@ -1,4 +1,4 @@
-"""Where to measure next."""
+"""Sampling design: where to measure next, and by what route."""
 
 import lazy_loader
 

@@ -25,24 +25,25 @@ from covermap.sampling.targets import number_cells, targets_by_floor
 from covermap.sampling.wall_posterior import WallPosterior
 
 SHORTLIST = 1500
-# Among many sites, each is followed only at the places where it is most nearly the strongest.
-_SITES_FOLLOWED_EVERYWHERE, _LEAST_STOPS_A_SITE = 4, 200
+# With many sites, each one's posterior covers only the places where it is nearest to strongest.
+_SITES_WITH_FULL_SHORTLIST, _LEAST_STOPS_A_SITE = 4, 200
 _TINY = 1e-12
 
 
 @dataclass
 class DesignCriterion:
-    """`offered` indexes the places that it was made about. One stop reads every audible site.
+    """A plan's objective, which is updated as planned readings are added.
 
-    Indoors, a stop is credited with what it teaches about its own floor, and about the walls.
+    `shortlist` indexes the shortlisted places among those given to `about`. One stop reads every
+    audible site. Indoors, a stop's gain counts only its own floor and the wall losses.
     """
 
     model: FittedModel
     goal: str
     criterion: Criterion
-    offered: Ints
-    offered_m: Floats
-    offered_floor: Ints
+    shortlist: Ints
+    shortlist_m: Floats
+    shortlist_floor: Ints
     notes: tuple[Note, ...]
     walls: WallPosterior | None
     _posteriors: list[SitePosterior]
@@ -68,7 +69,7 @@ class DesignCriterion:
         )
         criterion, assumed = choose_criterion(model.sites, covered or CriterionOptions())
         notes += assumed
-        kept, offered, posteriors = (
+        kept, shortlist, posteriors = (
             np.fromiter(keep, np.intp),
             np.empty(0, np.intp),
             list[SitePosterior](),
@@ -79,13 +80,13 @@ class DesignCriterion:
                     targets_m[:, target_floor == view.floor],
                     weight[target_floor == view.floor],
                 )
-                listed = np.flatnonzero(here)[_shortlist(places_m[:, here], *wanted)]
+                listed = np.flatnonzero(here)[_choose_shortlist(places_m[:, here], *wanted)]
                 listed = np.union1d(listed, kept[here[kept]])
                 posteriors += _posteriors(
-                    view, len(offered), places_m[:, listed], *wanted, criterion
+                    view, len(shortlist), places_m[:, listed], *wanted, criterion
                 )
-                offered = np.concatenate([offered, listed])
-            where = places_m[:, offered], floor[offered]
+                shortlist = np.concatenate([shortlist, listed])
+            where = places_m[:, shortlist], floor[shortlist]
             walls = WallPosterior.about(model, *where)
         if goal == "walls" and walls is None:
             raise InputError(
@@ -97,8 +98,8 @@ class DesignCriterion:
             notes.append(
                 Note("warning", f"{model.setting.method.capitalize()} kriging fits no {text}")
             )
-        taken = np.zeros(len(offered), bool)
-        settings = model, goal, criterion, offered, *where, tuple(notes), walls
+        taken = np.zeros(len(shortlist), bool)
+        settings = model, goal, criterion, shortlist, *where, tuple(notes), walls
         return cls(*settings, posteriors, taken, max(_value(posteriors, goal), _TINY))
 
     def copy(self) -> Self:
@@ -117,28 +118,28 @@ class DesignCriterion:
         return 100 * sum(posterior.misclassified for posterior in self._posteriors)
 
     def gains(self) -> Floats:
-        """For each place on offer, the share of the starting value that a reading would remove."""
+        """For each shortlisted place, the share of the starting value that a reading removes."""
         if self.walls and self.goal == "walls":
             return np.where(self._taken, 0, self.walls.gains())
-        gains = np.zeros(len(self.offered))
+        gains = np.zeros(len(self.shortlist))
         for posterior in self._posteriors:
             gains[posterior.stops] += self._gains_of(posterior)
         return np.where(self._taken, 0, np.maximum(gains, 0) / self._start)
 
     def variance(self) -> Floats:
-        """For each place on offer, the largest kriging variance among the sites read there."""
-        variance = np.zeros(len(self.offered))
+        """For each shortlisted place, the largest kriging variance among the sites read there."""
+        variance = np.zeros(len(self.shortlist))
         for posterior in self._posteriors:
             variance[posterior.stops] = np.maximum(variance[posterior.stops], posterior.variance)
         return variance
 
-    def take(self, place: int) -> float:
-        """Count on a reading at this place, and return its gain."""
+    def add_reading(self, place: int) -> float:
+        """Condition on a planned reading at this place, and return its gain."""
         before = _value(self._posteriors, self.goal)
         for posterior, stop in self._read_at(place):
-            posterior.take(stop)
+            posterior.add_reading(stop)
         self._taken[self.position(place)] = True
-        of_walls = self.walls.take(self.position(place)) if self.walls else 0.0
+        of_walls = self.walls.add_reading(self.position(place)) if self.walls else 0.0
         if self.goal == "walls":
             return of_walls
         return (before - _value(self._posteriors, self.goal)) / self._start
@@ -152,9 +153,9 @@ class DesignCriterion:
             return "no site that serves the area is strong here"
         posterior, stop = max(readable, key=lambda pair: self._gains_of(pair[0])[pair[1]])
         site, means = self.model.sites[posterior.site], self.model.readings
-        here_m = self.offered_m[:, self.position(place)]
+        here_m = self.shortlist_m[:, self.position(place)]
         own = (means["site"] == posterior.site).to_numpy()
-        on_floor = (means["floor"] == self.offered_floor[self.position(place)]).to_numpy()
+        on_floor = (means["floor"] == self.shortlist_floor[self.position(place)]).to_numpy()
         known_m = means[["x_m", "y_m"]].to_numpy()[own & on_floor]
         range_m = np.hypot(*(here_m - (site.x_m, site.y_m)))
         if not own.any():
@@ -179,8 +180,8 @@ class DesignCriterion:
         return posterior.boundary_gains() if self.goal == "boundary" else posterior.variance_gains()
 
     def position(self, place: int) -> int:
-        """Where a place comes in `offered`."""
-        return int(np.flatnonzero(self.offered == place)[0])
+        """A place's index in `shortlist`."""
+        return int(np.flatnonzero(self.shortlist == place)[0])
 
     def _read_at(self, place: int) -> Iterator[tuple[SitePosterior, int]]:
         position = self.position(place)
@@ -193,39 +194,39 @@ def _value(posteriors: list[SitePosterior], goal: str) -> float:
     return sum(each.misclassified if goal == "boundary" else each.reducible for each in posteriors)
 
 
-def _shortlist(places_m: Floats, targets_m: Floats, weight: Floats) -> Ints:
-    """Places evenly spread, and as many again that lie nearest to the weightiest targets."""
+def _choose_shortlist(places_m: Floats, targets_m: Floats, weight: Floats) -> Ints:
+    """At most `SHORTLIST` places: those nearest the heaviest targets, and an even spread."""
     if places_m.shape[1] <= SHORTLIST:
         return np.arange(places_m.shape[1])
-    weighty_m = targets_m[:, np.argsort(-weight, kind="stable")[: SHORTLIST // 3]]
+    heaviest_m = targets_m[:, np.argsort(-weight, kind="stable")[: SHORTLIST // 3]]
     if np.ptp(weight) < _TINY:
-        weighty_m = targets_m[:, :: -(-3 * len(weight) // SHORTLIST)]
-    cell = number_cells(places_m, SHORTLIST - weighty_m.shape[1])
+        heaviest_m = targets_m[:, :: -(-3 * len(weight) // SHORTLIST)]
+    cell = number_cells(places_m, SHORTLIST - heaviest_m.shape[1])
     centres_m = np.array([np.bincount(cell, axis) for axis in places_m]) / np.bincount(cell)
-    return np.unique(KDTree(places_m.T).query(np.hstack([centres_m, weighty_m]).T)[1])
+    return np.unique(KDTree(places_m.T).query(np.hstack([centres_m, heaviest_m]).T)[1])
 
 
 def _posteriors(
     model: FittedModel,
     first: int,
-    offered_m: Floats,
+    shortlist_m: Floats,
     targets_m: Floats,
     weight: Floats,
     criterion: Criterion,
 ) -> Iterator[SitePosterior]:
-    """Of one floor, whose places start at `first` among all those on offer."""
-    count, places_m = offered_m.shape[1], np.hstack([offered_m, targets_m])
+    """Each serving site's posterior on one floor, whose places start at index `first`."""
+    count, places_m = shortlist_m.shape[1], np.hstack([shortlist_m, targets_m])
     levels_dbm = np.zeros((len(model.sites), places_m.shape[1]))
     if len(model.sites) > 1:
         levels_dbm[:] = [model.estimate(k, *places_m).level_dbm for k in range(len(levels_dbm))]
     serving = levels_dbm[:, count:].argmax(axis=0)
     sites = np.unique(serving)
     behind_db = levels_dbm[sites, :count].max(axis=0) - levels_dbm[:, :count]
-    each = max(_SITES_FOLLOWED_EVERYWHERE * count // len(sites), _LEAST_STOPS_A_SITE)
+    each = max(_SITES_WITH_FULL_SHORTLIST * count // len(sites), _LEAST_STOPS_A_SITE)
     for site in sites.tolist():
         followed = max(each, int(np.sum(behind_db[site] <= 0)))
         stops, served = np.sort(np.argsort(behind_db[site])[:followed]), serving == site
-        where = offered_m[:, stops], targets_m[:, served]
+        where = shortlist_m[:, stops], targets_m[:, served]
         yield SitePosterior(model, site, first + stops, *where, weight[served], criterion)
 
 

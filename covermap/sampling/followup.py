@@ -1,4 +1,4 @@
-"""What a plan takes from the one before: the stops that failed, and how well the rest paid."""
+"""Following on from a previous plan: its unreachable stops, and predicted against actual gain."""
 
 import hashlib
 from collections.abc import Sequence
@@ -27,7 +27,7 @@ from covermap.sampling.positions import INDOORS, by_floor, locate, position_colu
 from covermap.sampling.reachable import Reachable
 from covermap.sampling.result import Plan
 
-# A reading or a report this near a stop is of that stop: one parks where one can.
+# A reading or report this near a stop belongs to it, since a surveyor cannot always park on it.
 AT_STOP_M, AT_STOP_INDOORS_M = 50.0, 1.5
 
 
@@ -83,7 +83,7 @@ def stops_to_keep(
 
 
 def compare(model: FittedModel, previous: Plan | None) -> tuple[dict[str, Any] | None, list[Note]]:
-    """The previous plan's promise beside the refitted model, over that plan's own area.
+    """Compare the previous plan's predicted error with the refitted model's, over its own area.
 
     The covariance has been learned again since, so the error can also turn out to have grown.
     """
@@ -109,8 +109,8 @@ def compare(model: FittedModel, previous: Plan | None) -> tuple[dict[str, Any] |
     text = (
         "{stops_measured} of the previous plan's {stops_planned} stops were measured. Sigma was "
         "{sigma_db[before]:.1f} dB, was predicted to become {sigma_db[predicted]:.1f} and is "
-        "{sigma_db[got]:.1f}. The area in doubt was {doubt_pct[before]:.1f}%, was predicted to "
-        "become {doubt_pct[predicted]:.1f}% and is {doubt_pct[got]:.1f}%."
+        "{sigma_db[got]:.1f}. The misclassified area was {doubt_pct[before]:.1f}%, was predicted "
+        "to become {doubt_pct[predicted]:.1f}% and is {doubt_pct[got]:.1f}%."
     ).format(**comparison)
     if error := comparison["error_at_stops_db"]:
         text += (
@@ -142,7 +142,7 @@ def readings_near(model: FittedModel, site: Ints, xy_m: Floats, floor: Ints) -> 
 
 
 def _at_stops(model: FittedModel, previous: Plan) -> dict[str, Any]:
-    """The new readings test the earlier map, which had not seen them."""
+    """The stops measured, and the earlier map's predicted and actual RMS error at them."""
     expected, index = previous.expected, {site.id: k for k, site in enumerate(model.sites)}
     site = np.array([index.get(id, -1) for id in expected["site"]], int)
     places = locate(model, previous.stops.set_index("stop").loc[expected["stop"]])

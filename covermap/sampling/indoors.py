@@ -17,7 +17,7 @@ from covermap.estimation.fitted import FittedModel
 from covermap.propagation.criterion import choose_criterion
 from covermap.sampling.options import PlanOptions
 from covermap.sampling.targets import lattice
-from covermap.sampling.tours import Touring
+from covermap.sampling.tours import TourSolver
 from covermap.sampling.travel import Pace
 
 PLACES_A_FLOOR = 600
@@ -26,7 +26,7 @@ WIDEST_OPENING_M = 5.0  # a gap in the outer wall that still counts as a door or
 _OUTDOORS_ONLY = ("roads", "weights", "start", "limit_km", "limit_minutes", "teams", "logging")
 
 
-def check_request(model: FittedModel, options: PlanOptions) -> None:
+def check_options(model: FittedModel, options: PlanOptions) -> None:
     """Reject outdoor options indoors, and `floor` outdoors."""
     if not model.scene.indoors:
         if options.floor is not None:
@@ -67,21 +67,21 @@ def standing_places(model: FittedModel, options: PlanOptions) -> tuple[Floats, I
 def walking_order(
     xy_m: Floats, floor: Ints, picks: Sequence[int], options: PlanOptions
 ) -> list[int]:
-    """From the lowest floor up, each begun near where the last ended. Legs ignore the walls."""
+    """Order the stops floor by floor upwards, each starting near the last. Walls are ignored."""
     ordered, here_m = list[int](), xy_m.min(axis=1)
     for number in np.unique(floor[list(picks)]):
         stops = [pick for pick in picks if floor[pick] == number]
         places_m = np.vstack([here_m, xy_m[:, stops].T])
         matrix_m = cdist(places_m, places_m)
         matrix_m[:, 0] = 0
-        touring = Touring(matrix_m, Pace.of(options), [len(stops)], options.seed)
-        ordered += [stops[at - 1] for at in touring.through_all(range(1, len(stops) + 1))[0]]
+        solver = TourSolver(matrix_m, Pace.of(options), [len(stops)], options.seed)
+        ordered += [stops[at - 1] for at in solver.through_all(range(1, len(stops) + 1))[0]]
         here_m = xy_m[:, ordered[-1]]
     return ordered
 
 
 def drawings(model: FittedModel, floor: Ints) -> tuple[dict[str, Any], ...]:
-    """What a picture of the stops shows behind them, as plain JSON data."""
+    """The walls and background picture of each floor with a stop, as JSON data."""
     if not model.scene.indoors:
         return ()
     pictures, found = model.scene.floor_plan.pictures if model.scene.floor_plan else {}, []

@@ -70,14 +70,16 @@ class Network:
             shapely.segmentize(lines, spacing_m), return_index=True
         )
         radius_m = 3 * spacing_m
-        tree, taken, founders = KDTree(fixes_m), np.zeros(len(fixes_m), bool), []
+        tree, taken, cluster_centres = KDTree(fixes_m), np.zeros(len(fixes_m), bool), []
         for fix in range(len(fixes_m)):
             if not taken[fix]:
-                founders.append(fix)
+                cluster_centres.append(fix)
                 taken[tree.query_ball_point(fixes_m[fix], radius_m)] = True
-        node = KDTree(fixes_m[founders]).query(fixes_m)[1]
+        node = KDTree(fixes_m[cluster_centres]).query(fixes_m)[1]
         edges = np.array([node[:-1], node[1:]])[:, line[:-1] == line[1:]]
-        return cls._from_edges(fixes_m[founders].T, np.hstack([edges, edges[::-1]]), radius_m)
+        return cls._from_edges(
+            fixes_m[cluster_centres].T, np.hstack([edges, edges[::-1]]), radius_m
+        )
 
     @classmethod
     def _from_edges(cls, nodes_m: Floats, edges: Ints, step_m: float) -> Self:
@@ -98,7 +100,7 @@ class Network:
         return self._from_edges(self.nodes_m, edges[:, clear], self.step_m)
 
     def joined_to(self, start_m: Floats | None) -> tuple[Self, list[Note]]:
-        """The roads that can be reached from the start and left again. No start needs no joins."""
+        """The roads that can be reached from the start and lead back. With no start, all roads."""
         parts = csgraph.connected_components(self.graph, connection="strong")[1]
         sizes = np.bincount(parts)
         if sizes.max() < 2:
@@ -106,7 +108,7 @@ class Network:
         if start_m is None:
             return self._part(np.diff((self.graph + self.graph.T).indptr) > 0), []
         away_m = np.where(sizes[parts] > 1, np.hypot(*(self.nodes_m - start_m[:, None])), np.inf)
-        # A start in a car park should not be held to a scrap of road that happens to be nearest.
+        # Prefer the largest nearby component: the nearest may be an isolated piece of a car park.
         close = parts[away_m <= away_m.min() + self.step_m]
         joined = self._part(parts == close[sizes[close].argmax()])
         notes = []
@@ -135,7 +137,7 @@ class Network:
 
     def distances_m(self, origins: Ints, ends: Ints, *, backwards: bool = False) -> Floats:
         """Shortest ways from each origin to each end, or `backwards` to each origin."""
-        graph, kept = _without_chains(self.graph, np.union1d(origins, ends))
+        graph, kept = _contract_chains(self.graph, np.union1d(origins, ends))
         graph = graph.T if backwards else graph
         origins, ends = np.searchsorted(kept, origins), np.searchsorted(kept, ends)
         rows = max(1, _CELLS_AT_ONCE // graph.shape[0])
@@ -169,8 +171,8 @@ class Network:
         return type(self)(self.nodes_m[:, kept], self.graph[kept][:, kept], self.step_m)
 
 
-def _without_chains(graph: csr_array, needed: Ints) -> tuple[csr_array, Ints]:
-    """The same distances among the needed nodes and the junctions alone, and which those are."""
+def _contract_chains(graph: csr_array, needed: Ints) -> tuple[csr_array, Ints]:
+    """Contract chains of degree-2 nodes, except `needed`. Returns the graph and the kept nodes."""
     either_way = (graph + graph.T).tocsr()
     is_kept = np.diff(either_way.indptr) != 2
     is_kept[needed] = True

@@ -1,4 +1,4 @@
-"""From options to a plan: where one can go, which of those places to take, and to what gain."""
+"""Make a plan: find the reachable places, choose stops among them, and compute their gains."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -33,7 +33,7 @@ AUDIBLE_SIGMAS = 1.5
 
 @dataclass(frozen=True)
 class _Choice:
-    """`picks` index the reachable places. `objective` is as it was before any was taken."""
+    """`picks` index the reachable places. `objective` does not yet include their readings."""
 
     picks: list[int]
     notes: list[Note]
@@ -52,7 +52,7 @@ def suggest_rows(model: FittedModel, options: PlanOptions) -> tuple[DataFrame, l
 
 def check_plan(model: FittedModel, options: PlanOptions) -> None:
     """Raise now the errors that need no fit, and that `make_plan` would raise later."""
-    indoors.check_request(model, options)
+    indoors.check_options(model, options)
     choose_criterion(model.sites, options)
     reported = followup.reported_places(model, options.unreachable, _previous(options))
     for places in (options.candidates, reported if len(reported) else None):
@@ -74,7 +74,7 @@ def make_plan(model: FittedModel, options: PlanOptions) -> Plan:
     objective = choice.objective or _objective(
         model, reachable, options, keep=[*choice.picks, *logged]
     )
-    worth, curve = _replay(objective, choice.picks, logged)
+    gain_columns, curve = _replay(objective, choice.picks, logged)
     frame, stops_m = model.scene.frame, reachable.xy_m[:, choice.picks]
     stops_floor = reachable.floor[choice.picks]
     targets_m, target_floor, weight, _ = targets_by_floor(
@@ -83,7 +83,7 @@ def make_plan(model: FittedModel, options: PlanOptions) -> Plan:
     comparison, comparison_notes = followup.compare(model, previous)
     notes = (*comparison_notes, *reachable.notes, *objective.notes, *kept_notes, *choice.notes)
     return Plan(
-        stops=_stops(model, reachable, choice, worth),
+        stops=_stops(model, reachable, choice, gain_columns),
         routes=tuple(_journey(frame, route) for route in choice.routes),
         curve=curve,
         comparison=comparison,
@@ -131,7 +131,7 @@ def _choose(
         return _Choice(_visited(routes), list(notes), routes, objective)
     working = objective.copy()
     for place in kept:
-        working.take(place)
+        working.add_reading(place)
     if options.count is not None:
         if options.count == len(kept):
             return _Choice(kept, [], objective=objective)
@@ -147,7 +147,7 @@ def _routed(choice: _Choice, reachable: Reachable, options: PlanOptions) -> _Cho
     if not options.routed or choice.routes or not choice.picks:
         return choice
     routes, notes = order_stops(reachable, choice.picks, options)
-    # What a logger passes need not be among the places that the objective follows.
+    # The places that a logger passes may not be on the objective's shortlist.
     objective = None if options.logging else choice.objective
     return _Choice(_visited(routes), [*choice.notes, *notes], routes, objective)
 
@@ -165,7 +165,7 @@ def _replay(
     for number, place in enumerate([*picks, *logged]):
         if number < len(picks):
             reasons.append(objective.reason(place))
-        gains.append(objective.take(place))
+        gains.append(objective.add_reading(place))
         left.append((objective.sigma_db, objective.misclassified_pct))
     curve = DataFrame(left, columns=["sigma_db", "doubt_pct"]).reset_index(names="readings")
     return {"gain_pct": 100 * np.array(gains[: len(picks)]), "reason": reasons} | of_walls, curve
@@ -175,15 +175,17 @@ def _replay_walls(objective: DesignCriterion, picks: list[int]) -> dict[str, Any
     if objective.walls is None:
         return {}
     walls = objective.walls.copy()
-    worth = [(walls.reason(stop), walls.take(stop)) for stop in map(objective.position, picks)]
+    gain_columns = [
+        (walls.reason(stop), walls.add_reading(stop)) for stop in map(objective.position, picks)
+    ]
     return {
-        "walls_gain_pct": 100 * np.array([gain for _, gain in worth]),
-        "walls_reason": [reason for reason, _ in worth],
+        "walls_gain_pct": 100 * np.array([gain for _, gain in gain_columns]),
+        "walls_reason": [reason for reason, _ in gain_columns],
     }
 
 
 def _stops(
-    model: FittedModel, reachable: Reachable, choice: _Choice, worth: dict[str, Any]
+    model: FittedModel, reachable: Reachable, choice: _Choice, gain_columns: dict[str, Any]
 ) -> DataFrame:
     rows = reachable.rows.iloc[choice.picks]
     xy_m = reachable.xy_m[:, choice.picks]
@@ -196,8 +198,8 @@ def _stops(
         columns["team"] = np.array([route.team for route in routes for _ in route.picks], int)
         columns["km"] = np.concatenate([route.stop_km for route in routes])
         columns["minutes"] = np.concatenate([route.stop_minutes for route in routes])
-    columns |= worth
-    # A candidate's name or address travels with it, but nothing that would pass for a reading.
+    columns |= gain_columns
+    # Keep the candidates' other columns, except any that would be read back as survey columns.
     for place, heading in enumerate(map(str, rows.columns)):
         if SURVEY.column_for(heading) is None and heading not in STOP_COLUMNS:
             columns.setdefault(heading, rows.iloc[:, place].array)

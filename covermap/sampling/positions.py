@@ -30,7 +30,7 @@ def locate(model: FittedModel, rows: DataFrame) -> tuple[Floats, Ints]:
 
 
 def stacked(xy_m: Floats, floor: Ints) -> Floats:
-    """A row for each place, in a space where nothing is near a place on another floor."""
+    """A row of x, y and z for each place, with floors so far apart that no search crosses them."""
     return np.column_stack([*xy_m, floor * _FLOORS_APART_M])
 
 

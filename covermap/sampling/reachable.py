@@ -27,13 +27,13 @@ from covermap.sampling.travel import DETOUR, Pace, Travel
 
 GENERATED_PLACES = 20_000
 ROADSIDE_M = 100.0  # as far as a surveyor is asked to leave the road
-# What kept a surveyor from one stop, such as a gate or a river, bars its surroundings too.
+# An obstacle at one stop, such as a gate or a river, probably blocks nearby places too.
 BARRED_M, BARRED_INDOORS_M, BARRED_SHARE = 50.0, 3.0, 0.02
 
 
 @dataclass(frozen=True)
 class Reachable:
-    """Positions and `area` are in the frame's metres."""
+    """The candidates that can be reached. Positions and `area` are in the frame's metres."""
 
     rows: DataFrame  # the candidates' own rows, or the positions of generated ones
     xy_m: Floats
@@ -63,8 +63,8 @@ class Reachable:
 
 
 def find_reachable(model: FittedModel, options: PlanOptions) -> Reachable:
-    """The options's candidates, or places on its roads or in its area, less those out of reach."""
-    indoors.check_request(model, options)
+    """The given candidates, or places on the roads or in the area, less the unreachable ones."""
+    indoors.check_options(model, options)
     if options.floor is not None:
         indoors.check_floors(model, np.array([options.floor]), "Stops are asked for")
     frame = model.scene.frame
@@ -133,7 +133,7 @@ def lattice(area: shapely.Geometry, count: int = GENERATED_PLACES) -> Floats:
 def _placed(
     model: FittedModel, options: PlanOptions, source: Source
 ) -> tuple[DataFrame, Floats, Ints]:
-    """Points without a floor are on the one asked for, or the only one."""
+    """The points' rows, positions and floors. The default floor is the option, or the only one."""
     points = place_points(source, model.sites, model.scene.frame)
     xy_m, floor = np.array([points.x_m, points.y_m]), points.floor
     if floor is None:

@@ -1,4 +1,4 @@
-"""A finished plan: plain data, which outlives the model that it was made from."""
+"""A finished survey plan, and its JSON format."""
 
 import json
 import os
@@ -25,32 +25,85 @@ _TABLES = ("stops", "curve", "expected", "unreachable", "yardstick")
 
 @dataclass(frozen=True)
 class Journey:
-    """One team's way through its stops."""
+    """One team's route, as listed in `Plan.routes`.
+
+    Attributes
+    ----------
+    team : int
+        The team's number, from 1.
+    km : float
+        The route's length, including the way back on a round trip.
+    minutes : float
+        Its duration, including the time spent at stops.
+    line : list of [lon, lat]
+        Its course in WGS 84 degrees, longitude first as in GeoJSON.
+    """
 
     team: int
     km: float
     minutes: float
-    line: list[list[float]]  # [lon, lat] pairs, as in GeoJSON
+    line: list[list[float]]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Plan:
-    """Where to measure, in what order, and what that should gain.
+    """Where to measure next, in what order, and the expected gain.
+
+    `CoverageModel.plan` makes one. It holds only data, and does not refer to the model.
 
     Attributes
     ----------
-    stops
-        `stop`, `lat`, `lon`, `gain_pct` and `reason`, on the candidates' index. On a route, also
-        `team`, and the `km` and `minutes` from the start. Indoors, `x_m`, `y_m` and `floor`
-        in walking order, with `walls_gain_pct` and `walls_reason` for what each teaches of walls.
-    routes
-        Each team's `km`, `minutes` and `line`. Empty without a start.
-    curve
-        The `sigma_db` and `doubt_pct` expected after each number of `readings`, from none.
-    comparison
-        What the previous plan predicted beside what its readings gave, or None.
-    notes
+    stops : DataFrame
+        A row for each stop, on the candidates' index: `stop` (from 1), `lat`, `lon`, `gain_pct`,
+        `reason`, and the candidates' other columns. On a route, also `team`, and the `km` and
+        `minutes` from the start. Indoors, stops are in walking order and have `x_m`, `y_m` and
+        `floor`, with `lat` and `lon` only if the floor plan is georeferenced. If the prior counts
+        walls, `walls_gain_pct` and `walls_reason` give each stop's gain for the wall losses.
+
+        `gain_pct` is the percentage of the objective's starting value that a stop removes, given
+        the stops before it. The objective depends on `goal`.
+    routes : tuple of Journey
+        Each team's `team`, `km`, `minutes` and `line` of `[lon, lat]`. Empty unless the plan has a
+        start, several teams or a logging receiver.
+    curve : DataFrame
+        The error expected after each number of `readings`: none, then the stops in order, then the
+        places that a logging receiver passes. `sigma_db` is the root mean square of the map's
+        sigma. `doubt_pct` is the percentage of the area misclassified as covered or not covered.
+    comparison : dict or None
+        The previous plan's predictions beside the outcome: `stops_planned`, `stops_measured`,
+        `sigma_db`, `doubt_pct` and `error_at_stops_db`. If the readings have not changed, it is the
+        previous plan's own comparison. None without a previous plan.
+    notes : tuple of Note
         What was assumed or could not be done.
+    goal : {"accuracy", "boundary", "walls"}
+        The objective: the kriging variance over the area, the misclassified area, or the variance
+        of the wall losses.
+    criterion : Criterion
+        What counts as covered.
+    expected : DataFrame
+        The rows of the field sheet: each `stop` and each `site` that may be heard there, strongest
+        first, with the predicted `level_dbm`, its `sigma_db`, and the number of `readings_before`.
+    unreachable : DataFrame
+        The positions reported as `unreachable` to this plan and to those that it follows.
+    yardstick : DataFrame
+        The position and `weight` of the points over which `curve` is averaged. The next plan's
+        `comparison` uses the same points.
+    survey_id : str
+        A hash of the readings, by which the next plan detects new ones.
+    drawings : tuple of dict
+        Indoors, the `floor`, `walls_m` and background `picture` of each floor with a stop.
+
+    Examples
+    --------
+    >>> from covermap import CoverageModel
+    >>> sites = DataFrame({"id": ["Tower"], "lat": 52.0, "lon": 5.0, "frequency_mhz": 868})
+    >>> model = CoverageModel(sites.assign(power_dbm=14), prior="free-space")
+    >>> places = DataFrame({"lat": [52.01, 52.02, 51.99], "lon": [5.0, 5.01, 4.98]})
+    >>> plan = model.plan(2, places, threshold_dbm=-85)
+    >>> plan.stops["stop"].tolist()
+    [1, 2]
+    >>> plan.curve["sigma_db"].is_monotonic_decreasing
+    True
     """
 
     stops: DataFrame
@@ -61,24 +114,32 @@ class Plan:
     goal: str
     criterion: Criterion
 
-    # The rest serves the field sheet and the next plan.
-    expected: DataFrame  # stop, site, level_dbm and sigma_db, for each site worth listening for
-    unreachable: DataFrame  # the position of every place reported so far
-    yardstick: DataFrame  # the position and weight of the places over which the curve is averaged
-    survey_id: str  # changes when the readings do
-    drawings: tuple[dict[str, Any], ...] = ()  # the walls and picture of each floor with a stop
+    expected: DataFrame
+    unreachable: DataFrame
+    yardstick: DataFrame
+    survey_id: str
+    drawings: tuple[dict[str, Any], ...] = ()
 
     @property
     def threshold_dbm(self) -> float | None:
-        """The level that counts as covered, or None if no one level holds for every site."""
+        """The level in dBm that counts as covered, or None if no one level suits every site."""
         return self.criterion.threshold_dbm
 
     @property
     def indoors(self) -> bool:
+        """Whether the stops are in a building, with `x_m`, `y_m` and `floor`."""
         return "x_m" in self.stops
 
     def summary(self) -> dict[str, Any]:
-        """The plan as plain JSON data."""
+        """Describe the plan in JSON's types, as the API's `summary` does.
+
+        Returns
+        -------
+        dict
+            `goal`, `threshold_dbm`, `criterion`, `count` (of stops), `gain_pct` (their total),
+            `stops`, `routes`, `curve`, `comparison` and `notes`. Tables are lists of rows, with
+            None for a blank.
+        """
         return {
             "goal": self.goal,
             "threshold_dbm": self.threshold_dbm,
@@ -93,10 +154,20 @@ class Plan:
         }
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the format that the suffix names: .gpx, .kml, .geojson, .csv, .png or .json.
+        """Write the plan to a file, in the format that its suffix names.
 
-        The CSV is a field sheet, the PNG is the curve (indoors, under the stops on each floor),
-        and the JSON is what `previous` reads.
+        Parameters
+        ----------
+        path : str or path
+            Ends in .gpx, .kml or .geojson for the stops and routes, .csv for a field sheet to fill
+            in, .png for the curve (indoors, below the stops on each floor), or .json for the whole
+            plan. Only .json can be given to a later plan as `previous`.
+
+        Raises
+        ------
+        InputError
+            If the suffix is none of these, or if it is .gpx or .kml and an indoor plan is not
+            georeferenced.
         """
         exports.plan_format_for(path).write(self, path)
 
@@ -109,6 +180,13 @@ class Plan:
         return f"<Plan: {len(self.stops)} stops{km}, sigma {before:.1f} to {after:.1f} dB>"
 
     def to_json(self) -> str:
+        """Serialise the whole plan, as `save` does for a .json file.
+
+        Returns
+        -------
+        str
+            JSON that `from_json` reads. The index of `stops` is not kept.
+        """
         whole = {"covermap_plan": FORMAT_VERSION, **self.summary(), "survey_id": self.survey_id}
         whole |= {name: records(getattr(self, name)) for name in _TABLES}
         whole["columns"] = {name: list(getattr(self, name)) for name in _TABLES}
@@ -117,6 +195,24 @@ class Plan:
 
     @classmethod
     def from_json(cls, text: str | bytes) -> Self:
+        """Read a plan that `to_json` or `save` wrote.
+
+        Parameters
+        ----------
+        text : str or bytes
+            The JSON itself, not a file's name.
+
+        Returns
+        -------
+        Plan
+
+        Raises
+        ------
+        ValueError
+            If the text is not JSON, or is in another version of the format.
+        KeyError, TypeError
+            If it is JSON but not a plan.
+        """
         whole = json.loads(text)
         if whole["covermap_plan"] != FORMAT_VERSION:
             raise ValueError("another version of the format")

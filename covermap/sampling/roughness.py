@@ -1,4 +1,4 @@
-"""Where the signal varies more than the model's one covariance says, and a plan looks closer."""
+"""A local variance factor, so that a plan samples more where a stationary model fits badly."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -18,7 +18,7 @@ def roughness(model: FittedModel, site: int, places_m: Floats, level_dbm: Floats
     group, member = model.membership(site)
     known = group.kriging.observations
     own = known.site == member
-    # PyKrige's variance is the same everywhere, and the surprises are not its own.
+    # Classical kriging is stationary, and the group's prediction errors are not from that method.
     if (
         site in model.classical
         or own.sum() <= _WIDTH_AT
@@ -29,7 +29,7 @@ def roughness(model: FittedModel, site: int, places_m: Floats, level_dbm: Floats
     seen_m = np.column_stack([model.setting.easting_m(places_m[0], model.floor), places_m[1]])
     gap_m, nearest = tree.query(seen_m, min(_NEIGHBOURS, len(surprise)))
     closeness = np.exp(-((gap_m / (gap_m[:, _WIDTH_AT, None] + 1)) ** 2))
-    # How badly the nearest readings were foreseen, with one usual reading added to steady it.
+    # The nearest readings' weighted prediction error, shrunk by adding one average reading.
     local = (closeness * surprise[nearest]).sum(axis=1) / surprise.mean()
     strength = (level_dbm - level_dbm.mean()) / (level_dbm.std() + 1)
     return (

@@ -16,16 +16,16 @@ from covermap.sampling.design_criterion import DesignCriterion
 from covermap.sampling.options import MAX_STOPS, PlanOptions
 from covermap.sampling.orienteering import RouteSearch
 from covermap.sampling.reachable import Reachable
-from covermap.sampling.tours import Touring, Tours, share_out
+from covermap.sampling.tours import Tours, TourSolver, share_out
 from covermap.sampling.travel import Pace, Travel
 
 PASSING_M = 25.0  # a logging receiver is taken to read the places this near its route
-LOGGED_PLACES = 200  # about so many stand for the whole of a log
+LOGGED_PLACES = 200  # a continuous log is approximated by about this many readings
 
 
 @dataclass(frozen=True)
 class Route:
-    """`picks` and `passed` index the reachable. Teams count from 1."""
+    """One team's route. `picks` and `passed` index the reachable places. Teams count from 1."""
 
     team: int
     picks: list[int]  # in visiting order
@@ -40,7 +40,7 @@ class Route:
 def choose_routes(
     objective: DesignCriterion, reachable: Reachable, options: PlanOptions
 ) -> tuple[list[Route], list[Note]]:
-    """The routes that teach most within the limit. The objective is left as it was."""
+    """The routes with the most gain within the limit. `objective` is not changed."""
     if not options.limited or ((options.count or options.targeted) and not options.logging):
         picks, notes = choose_stops(objective, options)
         routes, routed = order_stops(reachable, picks, options)
@@ -49,22 +49,22 @@ def choose_routes(
     if is_met(objective, options):
         return [], choose_stops(objective, options)[1]
 
-    assert reachable.start_m is not None  # a options with a limit has a start
+    assert reachable.start_m is not None  # `PlanOptions` requires a start with a limit
     pace, most = Pace.of(options), options.count or MAX_STOPS
-    travel = Travel(reachable.network, reachable.start_m, reachable.xy_m[:, objective.offered])
-    touring = Touring(
+    travel = Travel(reachable.network, reachable.start_m, reachable.xy_m[:, objective.shortlist])
+    solver = TourSolver(
         travel.matrix_m(pace.round_trip), pace, share_out(most, options.teams), options.seed
     )
-    log = _Log(travel, pace, travel.xy_m[:, 1:], options.teams * pace.range_m)
+    log = _LoggedPlaces(travel, pace, travel.xy_m[:, 1:], options.teams * pace.range_m)
     passed = log.along_tours if options.logging else None
-    search = RouteSearch(objective, touring, passed, partial(is_met, options=options))
-    routes = _routes(search.run(), travel, touring, objective.offered)
+    search = RouteSearch(objective, solver, passed, partial(is_met, options=options))
+    routes = _routes(search.run(), travel, solver, objective.shortlist)
     if not routes:
         raise pace.too_small(travel.lone_trips_m(pace.round_trip).min())
-    tours = [(np.searchsorted(objective.offered, route.picks) + 1).tolist() for route in routes]
+    tours = [(np.searchsorted(objective.shortlist, route.picks) + 1).tolist() for route in routes]
     if options.logging:
         routes = [
-            replace(route, passed=objective.offered[places].tolist())
+            replace(route, passed=objective.shortlist[places].tolist())
             for route, places in zip(routes, log.by_team(tours, chain(*tours)), strict=True)
         ]
     advice = _advice(search.after(tours)[0], routes, options)
@@ -83,23 +83,23 @@ def order_stops(
         start_m, places, notes = _start_among(reachable, places)
     travel = Travel(reachable.network, start_m, reachable.xy_m[:, places])
     count, matrix_m = len(places), travel.matrix_m(pace.round_trip)
-    touring = Touring(matrix_m, pace, share_out(count, options.teams), options.seed)
-    tours = touring.through_all(range(1, count + 1))
-    if not touring.fits(tours):
+    solver = TourSolver(matrix_m, pace, share_out(count, options.teams), options.seed)
+    tours = solver.through_all(range(1, count + 1))
+    if not solver.fits(tours):
         prizes = dict(enumerate(np.linspace(2, 1, count).tolist(), start=1))
-        tours = replace(touring, quotas=[count] * options.teams).most_prized(prizes)
-    routes = _routes(tours, travel, touring, places)
+        tours = replace(solver, quotas=[count] * options.teams).collect_prizes(prizes)
+    routes = _routes(tours, travel, solver, places)
     if (visited := sum(map(len, tours))) < count:
         text = f"Only {visited:,} of the {count:,} stops fit within {pace.limit}."
         notes.append(Note("warning", text))
     if options.logging:
-        log = _Log(travel, pace, reachable.xy_m, 1000 * sum(route.km for route in routes))
+        log = _LoggedPlaces(travel, pace, reachable.xy_m, 1000 * sum(route.km for route in routes))
         passed = log.by_team(list(filter(None, tours)), places + 1)
         routes = [replace(route, passed=on) for route, on in zip(routes, passed, strict=True)]
     return routes, [*travel.notes, *notes, *_idle_teams(routes, options)]
 
 
-class _Log:
+class _LoggedPlaces:
     """The places that a logging receiver reads between stops: one to each cell of a grid."""
 
     def __init__(self, travel: Travel, pace: Pace, places_m: Floats, length_m: float) -> None:
@@ -137,13 +137,13 @@ def _legs(tour: list[int], round_trip: bool) -> list[tuple[int, int]]:
     return list(pairwise([0, *tour, 0] if round_trip and tour else [0, *tour]))
 
 
-def _routes(tours: Tours, travel: Travel, touring: Touring, places: Ints) -> list[Route]:
-    pace, routes = touring.pace, []
+def _routes(tours: Tours, travel: Travel, solver: TourSolver, places: Ints) -> list[Route]:
+    pace, routes = solver.pace, []
     for team, tour in enumerate(filter(None, tours), start=1):
         legs = _legs(tour, pace.round_trip)
         line_m = np.hstack([travel.leg_m(*leg) for leg in legs])
         moved = np.r_[True, np.diff(line_m[:, :-1]).any(axis=0), True]
-        along_m = np.cumsum([touring.matrix_m[leg] for leg in legs])
+        along_m = np.cumsum([solver.matrix_m[leg] for leg in legs])
         routes.append(
             Route(
                 team=team,
@@ -179,10 +179,11 @@ def _advice(after: DesignCriterion, routes: list[Route], options: PlanOptions) -
         return []
     if options.targeted:
         state = (
-            f"sigma {after.sigma_db:.1f} dB and {after.misclassified_pct:.1f}% of the area in doubt"
+            f"sigma {after.sigma_db:.1f} dB and "
+            f"{after.misclassified_pct:.1f}% of the area misclassified"
         )
         return [Note("warning", f"The target is out of reach within {limit}, leaving {state}.")]
-    if options.count and stops == len(after.offered) < options.count:
+    if options.count and stops == len(after.shortlist) < options.count:
         text = f"There are only {stops:,} reachable places, so the plan has {stops:,} stops"
         return [Note("warning", f"{text}, not {options.count:,}.")]
     if options.count and stops < options.count:

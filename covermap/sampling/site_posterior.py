@@ -21,7 +21,7 @@ _ROOTS = np.linspace(0, 1, 33)
 
 
 class SitePosterior:
-    """`stops` index the places on offer where this site counts; its targets are those it serves."""
+    """`stops` index the shortlisted places where the site is read. It serves all the targets."""
 
     def __init__(
         self,
@@ -55,11 +55,11 @@ class SitePosterior:
         self._before = total[at_target]
         self._explained = np.zeros(len(at_target))
         self._variance_before = covariance.diagonal()[at_target]
-        self._urgency = weight * roughness(model, site, targets_m, level_dbm[at_target])
+        self._variance_weight = weight * roughness(model, site, targets_m, level_dbm[at_target])
         with np.errstate(divide="ignore"):
             slope = np.sqrt(1 - _ROOTS**2) / _ROOTS
         # Bect et al. 2012; Owen's T is the chance that the final map and the truth disagree.
-        self._wrong = 2 * owens_t(margin[at_target, None], slope)
+        self._misclassification = 2 * owens_t(margin[at_target, None], slope)
 
     def copy(self) -> Self:
         twin = copy(self)
@@ -68,30 +68,37 @@ class SitePosterior:
 
     @property
     def target_variance(self) -> float:
-        """Of a new reading, summed over the targets by weight."""
+        """The predictive variance of a new reading, summed over the targets by weight."""
         return float(self.weight @ (self._before - self._explained))
 
     @property
     def reducible(self) -> float:
         """The kriging variance summed over the targets, by weight and roughness."""
-        return float(self._urgency @ (self._variance_before - self._explained))
+        return float(self._variance_weight @ (self._variance_before - self._explained))
 
     @property
     def misclassified(self) -> float:
-        return float(self.weight @ _look_up_each(self._wrong, self._explained / self._before))
+        return float(
+            self.weight @ _look_up_each(self._misclassification, self._explained / self._before)
+        )
 
     def variance_gains(self) -> Floats:
-        return _weighted_squares(self._to_targets, self._urgency) * self._precision()
+        return _weighted_squares(self._to_targets, self._variance_weight) * self._precision()
 
     def boundary_gains(self) -> Floats:
         share = self._explained / self._before
-        after = _wrong_after(
-            self._to_targets, self._precision(), self._before, share, self._wrong, self.weight
+        after = _misclassified_after(
+            self._to_targets,
+            self._precision(),
+            self._before,
+            share,
+            self._misclassification,
+            self.weight,
         )
         return self.misclassified - after
 
-    def take(self, stop: int) -> None:
-        """`stop` counts within `stops`."""
+    def add_reading(self, stop: int) -> None:
+        """Apply the rank-one update for a reading at `stop`, an index into `stops`."""
         root = np.sqrt(self._precision()[stop])
         to_stops = self._among[stop].astype(float)
         if self._taken:
@@ -110,7 +117,7 @@ class SitePosterior:
 def information_if_heard(
     model: FittedModel, site: int, level_dbm: Floats, variance: Floats
 ) -> Floats:
-    """The share of a reading's worth that is left, given that it may be too weak to read."""
+    """The share of a reading's information that is left after censoring at the noise floor."""
     return _censored_information((level_dbm - _floor_dbm(model, site)) / np.sqrt(variance))
 
 
@@ -161,7 +168,7 @@ def _look_up_each(table: Floats, shares: Floats) -> Floats:
 
 
 @njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _wrong_after(
+def _misclassified_after(
     to_targets: Floats,
     precision: Floats,
     before: Floats,

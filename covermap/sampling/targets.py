@@ -1,4 +1,4 @@
-"""Where the map matters, as a modest number of weighted places."""
+"""Targets: the weighted integration points over which a plan's objective is averaged."""
 
 import os
 from pathlib import Path
@@ -17,19 +17,19 @@ from covermap.environment.vectors import no_crs, read_shapes
 
 TARGETS = 1200
 WEIGHT_PROPERTIES = ("weight", "population")
-# A weight layer is broken into about this many specks before they are pooled.
-_SPECKS = 200_000
+# A weight layer is sampled at about this many points, which are then aggregated into targets.
+_SAMPLE_POINTS = 200_000
 
 
 def find_targets(
-    frame: Frame, offered_m: Floats, area: Any, weights: str | os.PathLike[str] | None
+    frame: Frame, candidates_m: Floats, area: Any, weights: str | os.PathLike[str] | None
 ) -> tuple[Floats, Floats, list[Note]]:
     """Places, and weights that sum to one: from the layer, else the area, else the candidates."""
     notes: list[Note] = []
     if weights is not None:
-        places_m, weight = _read_weights(Path(weights), frame, offered_m, area, notes)
+        places_m, weight = _read_weights(Path(weights), frame, candidates_m, area, notes)
     else:
-        places_m = offered_m if area is None else lattice(area, TARGETS)
+        places_m = candidates_m if area is None else lattice(area, TARGETS)
         weight = np.ones(places_m.shape[1])
     if len(weight) > TARGETS:
         cell = number_cells(places_m, TARGETS)
@@ -40,11 +40,15 @@ def find_targets(
 
 
 def targets_by_floor(
-    frame: Frame, offered_m: Floats, floor: Ints, area: Any, weights: str | os.PathLike[str] | None
+    frame: Frame,
+    candidates_m: Floats,
+    floor: Ints,
+    area: Any,
+    weights: str | os.PathLike[str] | None,
 ) -> tuple[Floats, Ints, Floats, list[Note]]:
-    """The targets of every floor on offer, which weighs as much as its share of the places."""
+    """The targets of every floor with candidates. A floor's weight is its share of those."""
     numbers, counts = np.unique(floor, return_counts=True)
-    found = [find_targets(frame, offered_m[:, floor == k], area, weights) for k in numbers]
+    found = [find_targets(frame, candidates_m[:, floor == k], area, weights) for k in numbers]
     places_m, weight, notes = zip(*found, strict=True)
     sizes = [len(each) for each in weight]
     shared = np.concatenate(weight) * np.repeat(counts / len(floor), sizes)
@@ -72,7 +76,7 @@ def lattice(area: Any, count: int) -> Floats:
     step_m, found = np.sqrt(area.area / count), []
     for part in shapely.get_parts(area):
         west, south, east, north = part.bounds
-        # A long thin part that lies askew has far more box than area.
+        # A long, thin, diagonal part has a bounding box much larger than its area.
         own_m = max(step_m, np.sqrt((east - west) * (north - south) / (100 * count)))
         axes = np.arange(west + own_m / 2, east, own_m), np.arange(south + own_m / 2, north, own_m)
         places_m = np.reshape(np.meshgrid(*axes), (2, -1))
@@ -83,13 +87,13 @@ def lattice(area: Any, count: int) -> Floats:
 
 
 def _read_weights(
-    path: Path, frame: Frame, offered_m: Floats, area: Any, notes: list[Note]
+    path: Path, frame: Frame, candidates_m: Floats, area: Any, notes: list[Note]
 ) -> tuple[Floats, Floats]:
     if path.is_file() and looks_like_tiff(path):
-        within = shapely.box(*offered_m.min(axis=1), *offered_m.max(axis=1)).buffer(1000)
-        places_m, weight = _raster_specks(path, frame, within if area is None else area)
+        within = shapely.box(*candidates_m.min(axis=1), *candidates_m.max(axis=1)).buffer(1000)
+        places_m, weight = _raster_points(path, frame, within if area is None else area)
     else:
-        places_m, weight = _vector_specks(path, frame, notes)
+        places_m, weight = _vector_points(path, frame, notes)
     if (weight < 0).any():
         raise InputError(f"{path.name} has a weight of {weight.min():g}. None may be negative.")
     counts = (weight > 0) & np.isfinite(places_m).all(axis=0)
@@ -100,7 +104,7 @@ def _read_weights(
     return places_m[:, counts], weight[counts]
 
 
-def _raster_specks(path: Path, frame: Frame, area: Any) -> tuple[Floats, Floats]:
+def _raster_points(path: Path, frame: Frame, area: Any) -> tuple[Floats, Floats]:
     """Cells that are blank or off the raster weigh nothing."""
     from rasterio.enums import Resampling
     from rasterio.transform import from_origin
@@ -109,7 +113,7 @@ def _raster_specks(path: Path, frame: Frame, area: Any) -> tuple[Floats, Floats]
     if (raster := open_raster(path, ["GTiff"])) is None:
         raise damaged(path.name)
     west, south, east, north = area.bounds
-    cell_m = max(east - west, north - south) / np.sqrt(_SPECKS)
+    cell_m = max(east - west, north - south) / np.sqrt(_SAMPLE_POINTS)
     height, width = (int(side_m / cell_m) + 1 for side_m in (north - south, east - west))
     grid = {"transform": from_origin(west, north, cell_m, cell_m), "height": height, "width": width}
     with raster:
@@ -121,7 +125,7 @@ def _raster_specks(path: Path, frame: Frame, area: Any) -> tuple[Floats, Floats]
     return np.array([west + column * cell_m, north - row * cell_m]), weight.ravel()
 
 
-def _vector_specks(path: Path, frame: Frame, notes: list[Note]) -> tuple[Floats, Floats]:
+def _vector_points(path: Path, frame: Frame, notes: list[Note]) -> tuple[Floats, Floats]:
     """A shape's weight is spread over it. Without one, shapes count by number, length or area."""
     parts = []
     for layer in read_shapes(path, path.name, WEIGHT_PROPERTIES):
@@ -134,7 +138,7 @@ def _vector_specks(path: Path, frame: Frame, notes: list[Note]) -> tuple[Floats,
         for dimension in range(3):
             these = usable & (shapely.get_dimensions(shapes) == dimension)
             if these.any():
-                places_m, owner, size = _sprinkle(shapes[these], dimension)
+                places_m, owner, size = _sample_shapes(shapes[these], dimension)
                 whole = size / size.sum() if stated is None else stated[these]
                 parts.append((places_m, (whole / np.bincount(owner))[owner]))
     if not parts:
@@ -154,17 +158,20 @@ def _stated_weights(texts: Any, name: str, notes: list[Note]) -> Floats | None:
         raise InputError(f"{name} has a weight that is not a finite number: {error}.") from None
 
 
-def _sprinkle(shapes: Any, dimension: int) -> tuple[Floats, Ints, Floats]:
+def _sample_shapes(shapes: Any, dimension: int) -> tuple[Floats, Ints, Floats]:
     """Places all over the shapes, the shape that each is on, and each shape's size."""
     size = (shapely.get_num_coordinates, shapely.length, shapely.area)[dimension](shapes)
     size = np.maximum(size, 1e-9)
     if dimension < 2:
-        shapes = shapely.segmentize(shapes, max(size.sum() / _SPECKS, 1.0))
+        shapes = shapely.segmentize(shapes, max(size.sum() / _SAMPLE_POINTS, 1.0))
         places_m, owner = shapely.get_coordinates(shapes, return_index=True)
         return places_m.T, owner, size
-    shapes, count = shapely.make_valid(shapes), (_SPECKS / 20 * size / size.sum()).astype(int)
+    shapes, count = (
+        shapely.make_valid(shapes),
+        (_SAMPLE_POINTS / 20 * size / size.sum()).astype(int),
+    )
     centres_m = shapely.get_coordinates(shapely.point_on_surface(shapes))
     large = [(lattice(shapes[k], count[k]), k) for k in np.flatnonzero(count > 1)]
-    places_m = np.hstack([centres_m.T, *(specks_m for specks_m, _ in large)])
-    owners = [np.arange(len(shapes)), *(np.full(specks_m.shape[1], k) for specks_m, k in large)]
+    places_m = np.hstack([centres_m.T, *(points_m for points_m, _ in large)])
+    owners = [np.arange(len(shapes)), *(np.full(points_m.shape[1], k) for points_m, k in large)]
     return places_m, np.concatenate(owners), size

@@ -18,8 +18,8 @@ _PRIZES, _PENALTY = 20, 200
 
 
 @dataclass(frozen=True)
-class Touring:
-    """`matrix_m` has 0 for the way home if none is needed. `quotas` caps each team's stops."""
+class TourSolver:
+    """Solves for tours. `quotas` caps each team's stops. One-way trips return at no distance."""
 
     matrix_m: Floats
     pace: Pace
@@ -42,11 +42,11 @@ class Touring:
         shorter = self._solve([stop for tour in tours for stop in tour], None, tours)
         return shorter if self.fits(shorter) else tours
 
-    def most_prized(self, prizes: dict[int, float], tours: Tours | None = None) -> Tours:
+    def collect_prizes(self, prizes: dict[int, float], tours: Tours | None = None) -> Tours:
         """Tours within the limit that collect as much as can be found, starting from `tours`."""
         tours = self._solve(list(prizes), np.array([*prizes.values()]), tours or self.no_tours())
         for tour, quota in zip(tours, self.quotas, strict=True):
-            while not self._fits(tour, quota):  # as by a rounding error
+            while not self._fits(tour, quota):  # integer rounding can overstep the limit
                 tour.remove(min(tour, key=prizes.__getitem__))
         return tours
 
@@ -106,7 +106,7 @@ class Touring:
 
 
 def share_out(count: int, teams: int) -> list[int]:
-    """As evenly as may be.
+    """Split `count` among the teams as evenly as possible.
 
     >>> share_out(8, 3)
     [3, 3, 2]

@@ -1,4 +1,4 @@
-"""How far apart places are for a surveyor, and how long the going takes."""
+"""Travel distances and times between a surveyor's stops."""
 
 from dataclasses import dataclass
 from typing import Any, Self
@@ -74,7 +74,7 @@ class Pace:
 
 
 class Travel:
-    """The ways between a start, numbered 0, and some places, numbered from 1.
+    """Distances and paths between a start, numbered 0, and some places, numbered from 1.
 
     With roads, a place is reached in a straight line from the nearest point of a road.
     """
@@ -106,7 +106,7 @@ class Travel:
         return (out_m + back_m * round_trip)[1:]
 
     def matrix_m(self, round_trip: bool) -> Floats:
-        """The distance from each to each. The way back to the start is free unless it is wanted."""
+        """The distance matrix. Unless `round_trip`, the distance back to the start is 0."""
         if self.network is None:
             matrix_m = DETOUR * cdist(self.xy_m.T, self.xy_m.T)
         else:

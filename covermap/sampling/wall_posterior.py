@@ -1,4 +1,4 @@
-"""What readings would teach about the loss of each kind of wall.
+"""The posterior covariance of the wall losses, updated for each planned reading.
 
 The radios that were fitted together share their losses, so a stop's information about them is a
 sum over the radios heard there. Its gain is the fall in their summed variance (A-optimality).
@@ -20,7 +20,7 @@ ROOM_M = 4.0
 
 @dataclass
 class _Losses:
-    """Those of one group of radios. Floors are learned alongside walls, but earn no gain."""
+    """One group's losses. Floor losses are estimated with the walls', but earn no gain."""
 
     label: str
     names: list[str]
@@ -33,19 +33,19 @@ class _Losses:
         return np.linalg.solve(grown, np.broadcast_to(self.covariance, grown.shape))
 
     def falls(self, information: Floats) -> Floats:
-        """Of each wall's variance."""
+        """The reduction in each wall loss's variance that this information gives."""
         fall = self.covariance - self.after(information)
         return np.diagonal(fall, axis1=-2, axis2=-1) * self.is_wall
 
 
 @dataclass
 class WallPosterior:
-    """Stops count within the places that it was made about."""
+    """The wall losses of all groups. A stop is an index into the places given to `about`."""
 
     _losses: list[_Losses]
     _places_m: Floats
     _floor: Ints
-    _novelty: Floats
+    _information_share: Floats
     _start: float
 
     @classmethod
@@ -54,7 +54,7 @@ class WallPosterior:
         groups = model.groups if model.scene.indoors else []
         losses = []
         for group in groups:
-            # Radios whose priors or frequencies give different losses have nothing to pool.
+            # Radios whose priors or frequencies give different losses are kept apart.
             alike: dict[tuple[tuple[int, bool], ...], list[int]] = {}
             for member, site in enumerate(group.design.sites.tolist()):
                 factors = group.design.factors(member).items()
@@ -63,7 +63,7 @@ class WallPosterior:
                     alike.setdefault(kinds, []).append(site)
             for kinds, sites in alike.items():
                 is_wall = np.array([is_wall for _, is_wall in kinds])
-                losses.append(_pooled(model, sites, is_wall, places_m, floor))
+                losses.append(_shared_losses(model, sites, is_wall, places_m, floor))
         start = float(sum(each.covariance.diagonal() @ each.is_wall for each in losses))
         return cls(losses, places_m, floor, np.ones(len(floor)), start) if start > 0 else None
 
@@ -72,26 +72,29 @@ class WallPosterior:
 
     def gains(self) -> Floats:
         """For each place, the share of the starting variance that a reading would remove."""
-        novelty = self._novelty[:, None, None]
-        falls = (each.falls(novelty * each.information).sum(axis=1) for each in self._losses)
+        share = self._information_share[:, None, None]
+        falls = (each.falls(share * each.information).sum(axis=1) for each in self._losses)
         return np.maximum(sum(falls), 0) / self._start
 
-    def take(self, stop: int) -> float:
-        """Count on a reading at this stop, and return its gain."""
+    def add_reading(self, stop: int) -> float:
+        """Condition on a planned reading at this stop, and return its gain."""
         fall = 0.0
         for each in self._losses:
-            information = self._novelty[stop] * each.information[stop]
+            information = self._information_share[stop] * each.information[stop]
             fall += each.falls(information).sum()
             each.covariance = each.after(information)
         gap_m = np.hypot(*(self._places_m - self._places_m[:, [stop]]))
         # A second reading with correlation r adds (1 - r) / (1 + r) of the first's information.
         adds = np.where(self._floor == self._floor[stop], np.tanh(gap_m / (2 * ROOM_M)), 1)
-        self._novelty = self._novelty * adds
+        self._information_share = self._information_share * adds
         return max(fall, 0) / self._start
 
     def reason(self, stop: int) -> str:
         """The loss that a reading here would narrow most."""
-        falls = [each.falls(self._novelty[stop] * each.information[stop]) for each in self._losses]
+        falls = [
+            each.falls(self._information_share[stop] * each.information[stop])
+            for each in self._losses
+        ]
         each, fall = max(zip(self._losses, falls, strict=True), key=lambda pair: pair[1].max())
         if fall.max() < 1e-6 * self._start:
             return "tells nothing new about the walls"
@@ -101,7 +104,7 @@ class WallPosterior:
         return f"narrows the {each.names[k]}{which} from ±{before_db:.2f} to ±{after_db:.2f} dB"
 
 
-def _pooled(
+def _shared_losses(
     model: FittedModel, sites: list[int], is_wall: Flags, places_m: Floats, floor: Ints
 ) -> _Losses:
     information = np.zeros((len(floor), len(is_wall), len(is_wall)))

@@ -1,7 +1,7 @@
-"""What a fitted model expects of sites that do not exist yet. Nothing is refitted.
+"""Predict the levels of candidate sites from a fitted model, without refitting.
 
 A site with no readings does not change the likelihood, so its trend follows from the surveyed
-sites' by Gaussian conditioning, and its shadows are kriged from theirs.
+sites' by Gaussian conditioning, and its shadowing is kriged from theirs.
 """
 
 from collections.abc import Iterator
@@ -41,15 +41,15 @@ class CandidateLevels:
 def predict_candidates(
     model: FittedModel, candidates: tuple[Site, ...], places: DataFrame, *, existing: bool
 ) -> CandidateLevels:
-    """For the existing sites, if they are wanted, and then for the candidates."""
+    """Predict for the existing sites, if `existing`, and then for the candidates."""
     count = len(model.sites)
     setting = replace(model.setting, sites=(*model.sites, *candidates))
-    homes = _homes(model, setting)
-    members = list(_candidate_members(model, setting, homes))
+    nearest_groups = _nearest_groups(model, setting)
+    members = list(_candidate_members(model, setting, nearest_groups))
     if existing:
         members += [(site, *model.membership(site)) for site in range(count)]
     found, caveats = np.empty((3, len(setting.sites), len(places))), Caveats()
-    while members:  # each group's solved blocks are let go with its last member
+    while members:  # each group's solved blocks are freed after its last member
         site, group, member = members.pop()
         paths, radio = setting.paths_to(site, places), setting.sites[site]
         budget, _, features = group.design.describe(member, paths)
@@ -60,7 +60,7 @@ def predict_candidates(
         caveats.merge(paths.caveats)
     level_dbm, common_db, own_db = found[:, 0 if existing else count :]
     return CandidateLevels(
-        level_dbm, common_db, own_db, [*_notes(setting, homes), *caveats.notes()]
+        level_dbm, common_db, own_db, [*_notes(setting, nearest_groups), *caveats.notes()]
     )
 
 
@@ -74,36 +74,36 @@ def _own_variance(group: Group, member: int, features: Floats, variance: Floats)
     return noise + scale**2 * (fields.sill - fields.shared_sill) + trend
 
 
-def _homes(model: FittedModel, setting: Setting) -> dict[int, Group | None]:
+def _nearest_groups(model: FittedModel, setting: Setting) -> dict[int, Group | None]:
     """The surveyed group that each candidate learns from, if there is one near enough."""
     surveyed, sites = np.unique(model.readings["site"]).astype(int), setting.sites
     together: list[Ints] = [np.arange(len(sites))]
     if not setting.scene.indoors:
         together = group_sites(sites, model.readings)
-    homes: dict[int, Group | None] = {}
+    nearest_groups: dict[int, Group | None] = {}
     for members in together:
         known = np.intersect1d(members, surveyed).tolist()
         for index in members[members >= len(model.sites)].tolist():
-            apart = [_apart(sites[index], sites[other]) for other in known]
+            apart = [_separation(sites[index], sites[other]) for other in known]
             nearest = min(zip(apart, known, strict=True), default=None)
-            homes[index] = nearest and model.membership(nearest[1])[0]
-    return homes
+            nearest_groups[index] = nearest and model.membership(nearest[1])[0]
+    return nearest_groups
 
 
-def _apart(a: Site, b: Site) -> tuple[bool, int, float]:
-    """In band first, then in floors, then on the ground."""
+def _separation(a: Site, b: Site) -> tuple[bool, int, float]:
+    """A sort key for how far apart two sites are: by band, then floors, then metres."""
     ratio = a.frequency_mhz / b.frequency_mhz
     metres = float(np.hypot(a.x_m - b.x_m, a.y_m - b.y_m))
     return max(ratio, 1 / ratio) > _SAME_BAND, abs(a.floor - b.floor), metres
 
 
 def _candidate_members(
-    model: FittedModel, setting: Setting, homes: dict[int, Group | None]
+    model: FittedModel, setting: Setting, nearest_groups: dict[int, Group | None]
 ) -> Iterator[tuple[int, Group, int]]:
-    for site in (site for site, home in homes.items() if home is None):
+    for site in (site for site, nearest_group in nearest_groups.items() if nearest_group is None):
         yield site, Group.fit(setting, np.array([site]), model.readings.iloc[:0]), 0
     for group in model.groups:
-        joining = [site for site, home in homes.items() if home is group]
+        joining = [site for site, nearest_group in nearest_groups.items() if nearest_group is group]
         for start in range(0, len(joining), _AT_ONCE):
             some = joining[start : start + _AT_ONCE]
             wider = _joined(group, setting, np.array(some))
@@ -120,7 +120,7 @@ def _joined(group: Group, setting: Setting, new: Ints) -> Group:
     masts = number_masts(members + joining, setting.scene.indoors).tolist()
     numbers = dict(zip(masts, old.masts.tolist(), strict=False))
     new_masts = [numbers.get(mast, len(members) + mast) for mast in masts[len(members) :]]
-    nearest = [min(range(len(members)), key=lambda k: _apart(s, members[k])) for s in joining]
+    nearest = [min(range(len(members)), key=lambda k: _separation(s, members[k])) for s in joining]
     design = replace(
         old,
         setting=setting,
@@ -147,15 +147,18 @@ def _joined(group: Group, setting: Setting, new: Ints) -> Group:
     )
 
 
-def _notes(setting: Setting, homes: dict[int, Group | None]) -> Iterator[Note]:
+def _notes(setting: Setting, nearest_groups: dict[int, Group | None]) -> Iterator[Note]:
     sites = setting.sites
-    if alone := [sites[index] for index, home in homes.items() if home is None]:
+    if alone := [
+        sites[index] for index, nearest_group in nearest_groups.items() if nearest_group is None
+    ]:
         text = f"No survey is near {name_sites(alone)}, so the prior alone gives those levels."
         yield Note("assumed", text)
-    if strangers := [
+    if other_band := [
         sites[index]
-        for index, home in homes.items()
-        if home and all(_apart(sites[index], sites[other])[0] for other in home.design.sites)
+        for index, nearest_group in nearest_groups.items()
+        if nearest_group
+        and all(_separation(sites[index], sites[other])[0] for other in nearest_group.design.sites)
     ]:
-        text = f"What was learned in another band is applied to {name_sites(strangers)}."
+        text = f"What was learned in another band is applied to {name_sites(other_band)}."
         yield Note("warning", text)

@@ -23,7 +23,7 @@ from covermap.inputs.table import Source, Table
 MAX_CANDIDATES = 1000
 _NEVER_COPIED = {"id", "lat", "lon", "x_m", "y_m", "floor", "access_point"}
 _POWERS = {"power_dbm", "eirp_dbm", "erp_dbm"}
-# A figure of the candidate's own, and those of another site that would contradict it.
+# For each column that a candidate gives, the columns that must not be copied from another site.
 _RULES_OUT = {
     **dict.fromkeys(_POWERS, _POWERS),
     "radio": {"bandwidth_mhz", "sensitivity_dbm", "required_snr_db", "noise_floor_dbm"},

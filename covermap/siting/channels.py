@@ -34,18 +34,18 @@ def assign_channels(
     sites = model.sites
     if len(sites) > MAX_SITES:
         raise LimitError(f"Channels can be assigned to {MAX_SITES} sites, not {len(sites):,}.")
-    offers, notes = _offers(sites, _check_channels(options.channels_mhz))
+    allowed_mhz, notes = _allowed_channels(sites, _check_channels(options.channels_mhz))
     least_db, assumed = _threshold_db(sites, options.threshold_db)
     demand = lay_out_demand(model, options, choose_criterion(sites, CriterionOptions())[0])
-    bands = _bands(sites, offers)
+    bands = _bands(sites, allowed_mhz)
     demand.check_size(len(sites) * len(bands), max_paths)
     levels_dbm, caveats = _levels_dbm(model, demand.rows)
 
     # A place counts once in each band, or a 2.4 GHz radio would hide the 5 GHz one beside it.
     serving = np.concatenate([band[levels_dbm[band].argmax(axis=0)] for band in bands])
-    tunings, present, choices = _tunings(sites, offers)
+    tunings, present, choices = _tunings(sites, allowed_mhz)
     others = [replace(tuning, id="other") for tuning in tunings]
-    field = Interference(
+    interference = Interference(
         np.tile(noise.milliwatts(levels_dbm), len(bands)),
         serving,
         noise.milliwatts(np.array([noise.noise_dbm(site) for site in sites])),
@@ -53,9 +53,9 @@ def assign_channels(
         least_db,
     )
     with one_thread():
-        plan = field.best(present, choices)
+        plan = interference.best(present, choices)
 
-    before, after = (_figures(field, each, least_db) for each in (present, plan))
+    before, after = (_figures(interference, each, least_db) for each in (present, plan))
     frequency_mhz = [tunings[tuning].frequency_mhz for tuning in plan]
     changes = {
         "id": [site.id for site in sites],
@@ -98,30 +98,32 @@ def _check_channels(given: Iterable[float]) -> list[float]:
     return channels_mhz
 
 
-def _offers(
+def _allowed_channels(
     sites: Sequence[Site], channels_mhz: list[float]
 ) -> tuple[list[list[float]], list[Note]]:
     """The channels that each site may take: those in its band, if it transmits."""
     senders = [site for site in sites if site.direction == "transmit"]
     if not senders:
         raise InputError("Every site is a receiver, and only transmitting sites interfere.")
-    offers = [
+    allowed_mhz = [
         [mhz for mhz in channels_mhz if 1 / SAME_BAND <= mhz / site.frequency_mhz <= SAME_BAND]
         if site.direction == "transmit"
         else []
         for site in sites
     ]
-    if unused := [f"{mhz:g}" for mhz in channels_mhz if not any(mhz in each for each in offers)]:
+    if unused := [
+        f"{mhz:g}" for mhz in channels_mhz if not any(mhz in each for each in allowed_mhz)
+    ]:
         raise InputError(
             f"No transmitting site is within {SAME_BAND - 1:.0%} of {some_of(unused)} MHz. "
             "Give centre frequencies in the sites' bands, not channel numbers."
         )
-    if staying := [site for site, offer in zip(sites, offers, strict=True) if not offer]:
+    if staying := [site for site, allowed in zip(sites, allowed_mhz, strict=True) if not allowed]:
         text = (
             f"Receivers and sites in other bands keep their channels: {noise.name_sites(staying)}."
         )
-        return offers, [Note("assumed", text)]
-    return offers, []
+        return allowed_mhz, [Note("assumed", text)]
+    return allowed_mhz, []
 
 
 def _threshold_db(sites: Sequence[Site], given_db: float | None) -> tuple[float, list[Note]]:
@@ -135,12 +137,12 @@ def _threshold_db(sites: Sequence[Site], given_db: float | None) -> tuple[float,
     return criterion.thresholds[0][1], notes + assumed
 
 
-def _bands(sites: Sequence[Site], offers: list[list[float]]) -> list[Ints]:
+def _bands(sites: Sequence[Site], allowed_mhz: list[list[float]]) -> list[Ints]:
     """The transmitting sites of each band in which there is a choice to make."""
     mhz = np.array([site.frequency_mhz for site in sites])
     order = np.array([k for k in mhz.argsort(kind="stable") if sites[k].direction == "transmit"])
     gaps = np.flatnonzero(mhz[order[1:]] > SAME_BAND * mhz[order[:-1]]) + 1
-    return [np.sort(band) for band in np.split(order, gaps) if any(offers[k] for k in band)]
+    return [np.sort(band) for band in np.split(order, gaps) if any(allowed_mhz[k] for k in band)]
 
 
 def _levels_dbm(model: FittedModel, places: DataFrame) -> tuple[Floats, Caveats]:
@@ -154,9 +156,12 @@ def _levels_dbm(model: FittedModel, places: DataFrame) -> tuple[Floats, Caveats]
 
 
 def _tunings(
-    sites: Sequence[Site], offers: list[list[float]]
+    sites: Sequence[Site], allowed_mhz: list[list[float]]
 ) -> tuple[list[Site], Ints, list[Ints]]:
-    """One site for each distinct use of the spectrum; which each site has, and may have."""
+    """The distinct tunings (frequency, bandwidth and direction), each as an example site.
+
+    Also returns the index of each site's present tuning, and of those that it may take.
+    """
     numbers: dict[tuple[float, float | None, str], int] = {}
     tunings: list[Site] = []
 
@@ -169,16 +174,16 @@ def _tunings(
 
     present = np.array([number(site, site.frequency_mhz) for site in sites])
     choices = [
-        np.array([number(site, mhz) for mhz in offer or [site.frequency_mhz]])
-        for site, offer in zip(sites, offers, strict=True)
+        np.array([number(site, mhz) for mhz in allowed or [site.frequency_mhz]])
+        for site, allowed in zip(sites, allowed_mhz, strict=True)
     ]
     return tunings, present, choices
 
 
-def _figures(field: Interference, plan: Ints, least_db: float) -> dict[str, float]:
-    sinr_db = field.sinr_db(plan)
+def _figures(interference: Interference, plan: Ints, least_db: float) -> dict[str, float]:
+    sinr_db = interference.sinr_db(plan)
     return {
-        "lost_pct": 100 * field.lost(plan) / len(sinr_db),
+        "lost_pct": 100 * interference.lost(plan) / len(sinr_db),
         "covered_pct": 100 * float(np.mean(sinr_db >= least_db)),
         "median_sinr_db": float(np.median(sinr_db)),
         "tenth_percentile_sinr_db": float(np.quantile(sinr_db, 0.1)),

@@ -1,4 +1,4 @@
-"""The chance that some site covers a place, and a small set of sites that makes it high enough."""
+"""The probability that some site covers a place, and a greedy set cover to choose the sites."""
 
 from collections.abc import Sequence
 
@@ -7,15 +7,16 @@ from scipy.special import ndtr
 
 from covermap.core.arrays import Flags, Floats, Ints
 
-# The common error in standard deviations. Even steps suit an integrand as steep as this one can be.
+# Quadrature nodes for the common error, in standard deviations. Even steps suit a steep integrand.
 _COMMON = np.linspace(-4.5, 4.5, 25, dtype=np.float32)
 _WEIGHTS = np.exp(-(_COMMON**2) / 2) / np.exp(-(_COMMON**2) / 2).sum()
 _LEAST_MISS = 1e-7
 
 
-class Chances:
-    """Masts fail independently only once the common error is given. One mast is one chance.
+class CoverageProbability:
+    """The probability of coverage by any set of sites.
 
+    Masts are independent given the common error. Of the sites on one mast, only the best counts.
     The arrays have a row for each site and a column for each place.
     """
 
@@ -32,7 +33,7 @@ class Chances:
         return 1 - self._all_miss(self._by_mast(sites)) @ _WEIGHTS
 
     def with_each(self, sites: Sequence[int], others: Sequence[int]) -> Floats:
-        """A row of the same for each of `others` added to `sites`."""
+        """The probability at each place, with a row for each of `others` added to `sites`."""
         by_mast = self._by_mast(sites)
         weighted = self._all_miss(by_mast) * _WEIGHTS
         chances = np.empty((len(others), self.places))
@@ -59,7 +60,7 @@ class Chances:
 class SetCover:
     """The first `fixed` sites are there already, and the rest are candidates."""
 
-    def __init__(self, chances: Chances, fixed: int, probability: float) -> None:
+    def __init__(self, chances: CoverageProbability, fixed: int, probability: float) -> None:
         self._chances, self._probability = chances, probability
         self._fixed, self._candidates = range(fixed), range(fixed, chances.sites)
         self.possible = self.covered(self._candidates)
@@ -78,23 +79,31 @@ class SetCover:
             count = int(self.covered(picks).sum())
             return min(count, wanted), -len(picks), count
 
-        tries = (self._grow(self._candidates, wanted, most, patient) for patient in (True, False))
+        tries = (
+            self._grow(self._candidates, wanted, most, by_probability)
+            for by_probability in (True, False)
+        )
         best = max((self._tighten(picks, wanted) for picks in tries), key=merit)
-        return self._grow(best, self._chances.places + 1, len(best), patient=False)
+        return self._grow(best, self._chances.places + 1, len(best), by_probability=False)
 
-    def _grow(self, among: Sequence[int], wanted: int, most: int, patient: bool) -> list[int]:
+    def _grow(
+        self, among: Sequence[int], wanted: int, most: int, by_probability: bool
+    ) -> list[int]:
         picks: list[int] = []
         while len(picks) < min(most, len(among)) and self.covered(picks).sum() < wanted:
-            picks.append(self._best_addition(picks, among, patient))
+            picks.append(self._best_addition(picks, among, by_probability))
         return picks
 
-    def _best_addition(self, picks: list[int], among: Sequence[int], patient: bool) -> int:
-        """By the places covered or, if `patient`, by progress: some places need several sites."""
+    def _best_addition(self, picks: list[int], among: Sequence[int], by_probability: bool) -> int:
+        """The site that covers most places or, if `by_probability`, adds most probability.
+
+        Probability matters because some places are covered only by several sites together.
+        """
         others = [site for site in among if site not in picks]
         chances = self._chances.with_each([*self._fixed, *picks], others)[:, self.possible]
         progress = np.minimum(chances, self._probability).sum(axis=1)
         covered = (chances >= self._probability).sum(axis=1)
-        keys = (-covered, -progress) if patient else (-progress, -covered)
+        keys = (-covered, -progress) if by_probability else (-progress, -covered)
         return others[np.lexsort(keys)[0]]
 
     def _tighten(self, picks: list[int], wanted: int) -> list[int]:
@@ -114,7 +123,7 @@ class SetCover:
         count, idle = self.covered(picks).sum(), 0
         while count < wanted and idle < len(picks):
             first, *rest = picks
-            other = self._best_addition(rest, self._candidates, patient=False)
+            other = self._best_addition(rest, self._candidates, by_probability=False)
             if (more := self.covered([*rest, other]).sum()) > count:
                 picks, count, idle = [*rest, other], more, 0
             else:

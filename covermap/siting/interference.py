@@ -37,7 +37,7 @@ class Interference:
         return self._cost(self._unwanted(plan))[0]
 
     def best(self, present: Ints, choices: Sequence[Ints]) -> Ints:
-        """Descend from the present plan, as far as it is allowed, and from seeded random ones."""
+        """The best of local searches from the present plan and from seeded random plans."""
         random = np.random.default_rng(0)
         pairs = zip(present, choices, strict=True)
         starts = [[now if now in allowed else allowed[0] for now, allowed in pairs]]
@@ -68,6 +68,6 @@ class Interference:
         return tried
 
     def _cost(self, unwanted: Floats) -> tuple[int, int]:
-        """Places lost, and to settle ties the mean of what interference takes off the SINR."""
+        """The number of places lost and, to break ties, the mean loss of SINR to interference."""
         lost = np.count_nonzero(self._in_range & (unwanted > self._most))
         return int(lost), round(np.log(unwanted / self._noise).mean() / _ROUNDING)

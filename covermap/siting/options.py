@@ -69,7 +69,7 @@ class SitingOptions(DemandOptions, CriterionOptions):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ChannelOptions(DemandOptions):
-    """The channels on offer, and the interference that a place can bear."""
+    """The channels to choose from, and the SINR that a place needs."""
 
     channels_mhz: Sequence[float] = option(
         MISSING,

@@ -13,7 +13,7 @@ from covermap.estimation.neighbours import number_masts
 from covermap.propagation.criterion import choose_criterion
 from covermap.siting.candidate_levels import predict_candidates
 from covermap.siting.candidates import place_candidates
-from covermap.siting.cover import Chances, SetCover
+from covermap.siting.cover import CoverageProbability, SetCover
 from covermap.siting.demand import MAX_PATHS, lay_out_demand
 from covermap.siting.options import MAX_PICKS, SitingOptions
 from covermap.siting.result import Proposal
@@ -37,16 +37,16 @@ def choose_sites(
     wanted = math.ceil(round(places * options.share_pct / 100, 6))
 
     with one_thread():
-        ahead = predict_candidates(model, new, demand.rows, existing=options.keep_existing)
-        margin_db = ahead.level_dbm - criterion.required_dbm(sites)
+        predicted = predict_candidates(model, new, demand.rows, existing=options.keep_existing)
+        margin_db = predicted.level_dbm - criterion.required_dbm(sites)
         masts = number_masts(list(sites), model.scene.indoors)
-        chances = Chances(margin_db, ahead.common_db, ahead.own_db, masts)
+        chances = CoverageProbability(margin_db, predicted.common_db, predicted.own_db, masts)
         search = SetCover(chances, len(kept), options.probability)
         picks = search.fewest(wanted, most)
     counts = np.array([search.covered(picks[:n]).sum() for n in range(len(picks) + 1)])
     covered_pct, possible = 100 * counts / places, int(search.possible.sum())
 
-    notes += [*assumed, *demand.notes, *ahead.notes]
+    notes += [*assumed, *demand.notes, *predicted.notes]
     if possible < wanted:
         text = (
             f"All the candidates together cover only {possible / places:.1%} of {demand.name} "

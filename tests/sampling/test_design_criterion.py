@@ -40,13 +40,13 @@ def test_sigma_after_a_batch_is_the_dense_posterior(model):
     objective, picks = DesignCriterion.about(model.fitted, PLACES_M), [3, 50, 51, 200]
     covariance, noise = model.fitted.joint(0, *PLACES_M)
     for pick in picks:
-        assert objective.gains()[pick] == pytest.approx(objective.take(pick), rel=1e-3)
+        assert objective.gains()[pick] == pytest.approx(objective.add_reading(pick), rel=1e-3)
     cross = covariance[picks]
     after = covariance - cross.T @ np.linalg.solve(cross[:, picks] + np.diag(noise[picks]), cross)
     assert objective.sigma_db == pytest.approx(np.sqrt(np.mean(after.diagonal() + noise)), rel=1e-4)
 
 
-def test_the_expected_doubt_is_what_simulated_readings_leave(model):
+def test_the_expected_misclassified_area_is_what_simulated_readings_leave(model):
     objective, picks = (
         DesignCriterion.about(
             model.fitted, PLACES_M, goal="boundary", covered=CriterionOptions(threshold_dbm=-95)
@@ -54,7 +54,7 @@ def test_the_expected_doubt_is_what_simulated_readings_leave(model):
         range(40),
     )
     for pick in picks:
-        objective.take(pick)
+        objective.add_reading(pick)
     covariance, noise = model.fitted.joint(0, *PLACES_M)
     rng, margin_db = np.random.default_rng(0), model.fitted.estimate(0, *PLACES_M).level_dbm + 95
     error_db = rng.multivariate_normal(0 * noise, covariance, 2000, method="cholesky")
@@ -104,7 +104,7 @@ def test_a_target_for_sigma_takes_just_enough_stops(model):
     count = len(choose(model, until_sigma_db=target_db)[0])
     objective, sigmas_db = DesignCriterion.about(model.fitted, PLACES_M), []
     for pick in choose_stops(objective, PlanOptions(count=count))[0]:
-        objective.take(pick)
+        objective.add_reading(pick)
         sigmas_db.append(objective.sigma_db)
     assert sigmas_db[-2] > target_db >= sigmas_db[-1]
 
@@ -112,7 +112,7 @@ def test_a_target_for_sigma_takes_just_enough_stops(model):
 @pytest.mark.parametrize(
     ("asked", "said"),
     [
-        ({"until_sigma_db": 0.5}, "out of reach"),
+        ({"until_sigma_db": 0.5}, "out of reach: "),
         ({"until_doubt_pct": 90}, "already meets"),
         ({"count": 400}, "only 300 reachable places"),
         ({"count": 5, "goal": "boundary", "threshold_dbm": -170}, ""),

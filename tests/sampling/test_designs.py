@@ -21,8 +21,10 @@ def model():
 
 
 def lay_out(model, design, count, xy_m, **options):
-    reach = Reachable(rows=places(xy_m), xy_m=np.asarray(xy_m, float).T)
-    return lay_out_design(model.fitted, reach, PlanOptions(count=count, design=design, **options))
+    reachable = Reachable(rows=places(xy_m), xy_m=np.asarray(xy_m, float).T)
+    return lay_out_design(
+        model.fitted, reachable, PlanOptions(count=count, design=design, **options)
+    )
 
 
 def stops_m(model, design, count, xy_m=FIELD_M):

@@ -23,8 +23,8 @@ def fitted(xy_m, truth=decay_dbm):
 
 
 def plan(model, count, xy_m=PLACES_M, threshold_dbm=-90):
-    request = PlanOptions(count=count, design="robinson", threshold_dbm=threshold_dbm)
-    return lay_out_design(model.fitted, Reachable(rows=places(xy_m), xy_m=xy_m.T), request)
+    plan_options = PlanOptions(count=count, design="robinson", threshold_dbm=threshold_dbm)
+    return lay_out_design(model.fitted, Reachable(rows=places(xy_m), xy_m=xy_m.T), plan_options)
 
 
 def test_the_partition_model_recovers_losses_per_metre_and_allows_no_gain():

@@ -30,10 +30,10 @@ def layer(model, shapes):
 
 
 def route(model, **options):
-    request = PlanOptions(start=START, **options)
-    reach = find_reachable(model.fitted, request)
-    objective = DesignCriterion.about(model.fitted, reach.xy_m, area=reach.area)
-    return reach, objective, *choose_routes(objective, reach, request)
+    plan_options = PlanOptions(start=START, **options)
+    reachable = find_reachable(model.fitted, plan_options)
+    objective = DesignCriterion.about(model.fitted, reachable.xy_m, area=reachable.area)
+    return reachable, objective, *choose_routes(objective, reachable, plan_options)
 
 
 def said(notes):
@@ -41,10 +41,12 @@ def said(notes):
 
 
 def test_given_stops_are_put_in_the_shortest_order(model):
-    request = PlanOptions(count=6, start=START, candidates=PLACES[:6])
-    reach = find_reachable(model.fitted, request)
-    (found,), notes = order_stops(reach, range(6), request)
-    loops = (shapely.LineString([(0, 0), *order, (0, 0)]) for order in permutations(reach.xy_m.T))
+    plan_options = PlanOptions(count=6, start=START, candidates=PLACES[:6])
+    reachable = find_reachable(model.fitted, plan_options)
+    (found,), notes = order_stops(reachable, range(6), plan_options)
+    loops = (
+        shapely.LineString([(0, 0), *order, (0, 0)]) for order in permutations(reachable.xy_m.T)
+    )
     assert found.km == pytest.approx(DETOUR * min(loop.length for loop in loops) / 1000)
     assert "straight line" in said(notes)
 
@@ -60,16 +62,16 @@ def test_teams_keep_to_the_time_and_share_no_stop(model):
 
 def test_the_route_is_nearly_the_best_of_all_and_the_same_each_time(model):
     options = {"candidates": PLACES[:9], "limit_km": 3.5, "count": 3}
-    reach, objective, (found,), _ = route(model, **options)
+    reachable, objective, (found,), _ = route(model, **options)
 
     def gain(picks):
-        return sum(map(objective.copy().take, picks))
+        return sum(map(objective.copy().add_reading, picks))
 
     possible = [
         picks
         for count in (1, 2, 3)
-        for picks in permutations(objective.offered, count)
-        if DETOUR * shapely.LineString([(0, 0), *reach.xy_m.T[[*picks]], (0, 0)]).length <= 3500
+        for picks in permutations(objective.shortlist, count)
+        if DETOUR * shapely.LineString([(0, 0), *reachable.xy_m.T[[*picks]], (0, 0)]).length <= 3500
     ]
     assert gain(found.picks) == pytest.approx(max(map(gain, possible)), rel=0.02)
     assert route(model, **options)[2][0].picks == found.picks
@@ -77,7 +79,7 @@ def test_the_route_is_nearly_the_best_of_all_and_the_same_each_time(model):
 
 def test_a_logged_route_follows_the_roads_and_reads_what_it_passes(model):
     streets = shapely.linestrings(STREETS)
-    reach, _, (found,), _ = route(
+    reachable, _, (found,), _ = route(
         model,
         roads=layer(model, streets),
         candidates=simulated.places(shapely.get_coordinates(shapely.segmentize(streets, 100))),
@@ -90,8 +92,8 @@ def test_a_logged_route_follows_the_roads_and_reads_what_it_passes(model):
     assert shapely.union_all(streets).buffer(1).contains(line)
     assert line.length == pytest.approx(1000 * found.km)
     assert 2.5 < found.km <= 3
-    assert found.line_m[:, -1] == pytest.approx(reach.xy_m[:, found.picks[-1]])
-    places = shapely.points(reach.xy_m.T)
+    assert found.line_m[:, -1] == pytest.approx(reachable.xy_m[:, found.picks[-1]])
+    places = shapely.points(reachable.xy_m.T)
     read = shapely.multipoints(places[found.picks + found.passed])
     assert shapely.distance(read, places[shapely.dwithin(line, places, 1)]).max() < 1
     assert shapely.distance(line, places[found.passed]).max() <= 25
@@ -109,18 +111,20 @@ def test_nothing_is_offered_in_an_exclusion_or_near_an_unreachable_stop(model):
 
 def test_roads_cut_off_from_the_start_are_left_out_with_a_warning(model):
     roads = layer(model, shapely.linestrings([*STREETS, [(900, 0), (1400, 0)]]))
-    reach = find_reachable(
+    reachable = find_reachable(
         model.fitted, PlanOptions(count=1, start=START, roads=roads, radius_km=2)
     )
-    assert reach.xy_m.max() == pytest.approx(600)
-    assert "disconnected: 0.50 of its 7.70 km" in said(reach.notes)
+    assert reachable.xy_m.max() == pytest.approx(600)
+    assert "disconnected: 0.50 of its 7.70 km" in said(reachable.notes)
 
 
 def test_without_a_start_the_largest_joined_group_is_routed(model):
     roads = layer(model, shapely.linestrings([*STREETS, [(900, 0), (1400, 0)]]))
     stops = simulated.places([(1000, 0), (0, 600), (600, 0)])
-    request = PlanOptions(count=3, roads=roads, candidates=stops)
-    (found,), notes = order_stops(find_reachable(model.fitted, request), range(3), request)
+    plan_options = PlanOptions(count=3, roads=roads, candidates=stops)
+    (found,), notes = order_stops(
+        find_reachable(model.fitted, plan_options), range(3), plan_options
+    )
     assert sorted(found.picks) == [1, 2]
     assert "disconnected: 1 of the 3 stops" in said(notes)
 

@@ -9,7 +9,7 @@ from covermap import CoverageModel, CovermapError, CovermapWarning, read_sites
 from covermap.propagation.criterion import Criterion
 from covermap.siting.candidate_levels import predict_candidates
 from covermap.siting.candidates import place_candidates
-from covermap.siting.cover import Chances, SetCover
+from covermap.siting.cover import CoverageProbability, SetCover
 from covermap.siting.demand import lay_out_demand
 from covermap.siting.options import DemandOptions
 from tests import simulated
@@ -22,8 +22,10 @@ def test_the_chance_of_any_site_is_the_multivariate_normal_one():
     margin, common, own = np.array([[2.0, -1, 4], [9, 5, 7], [4, 6, 5]])
     none = multivariate_normal(margin, np.outer(common, common) + np.diag(own**2)).cdf(np.zeros(3))
     columns = margin[:, None], common[:, None], own[:, None]
-    assert Chances(*columns, np.arange(3)).of([0, 1, 2]) == pytest.approx(1 - none, abs=1e-3)
-    twins = Chances(*(each[[0, 0]] for each in columns), np.zeros(2, int))
+    assert CoverageProbability(*columns, np.arange(3)).of([0, 1, 2]) == pytest.approx(
+        1 - none, abs=1e-3
+    )
+    twins = CoverageProbability(*(each[[0, 0]] for each in columns), np.zeros(2, int))
     assert twins.with_each([0], [1])[0] == pytest.approx(twins.of([0]))
 
 
@@ -33,7 +35,7 @@ def test_the_picks_are_about_as_few_as_exhaustive_search_finds():
         random = np.random.default_rng(seed)
         apart = np.linalg.norm(random.random((9, 1, 2)) - random.random((40, 2)), axis=2)
         spread = np.full_like(apart, 4)
-        chances = Chances(-35 * np.log10(apart / 0.55), spread, spread, np.arange(9))
+        chances = CoverageProbability(-35 * np.log10(apart / 0.55), spread, spread, np.arange(9))
         search = SetCover(chances, 0, 0.9)
         wanted = search.possible.sum()
         sets = (each for size in range(10) for each in combinations(range(9), size))

@@ -24,7 +24,7 @@ DESIGNS: dict[str, Design] = {
 
 
 def lay_out_design(model: FittedModel, reachable: Reachable, options: PlanOptions) -> Layout:
-    """The stops of `options.design`, as different indices into `reach`."""
+    """The stops of `options.design`, as distinct indices into `reachable`."""
     if options.design not in DESIGNS:
         raise InputError(f"design must be one of {', '.join(DESIGNS)}, not {options.design!r}.")
     if options.count is None:

@@ -28,13 +28,13 @@ def square(model: FittedModel, reachable: Reachable, options: PlanOptions, count
 
 
 def hexagonal(model: FittedModel, reachable: Reachable, options: PlanOptions, count: int) -> Layout:
-    """The centres of a honeycomb's cells."""
+    """The nodes of a hexagonal grid."""
     nodes_m, pitch_m = fit_grid(thin(reachable.xy_m, _PLACES, options.seed), HEXAGONAL, count)
     return snap(nodes_m, reachable.xy_m, f"The hexagonal grid's pitch is {pitch_m:,.0f} m.")
 
 
 def fit_grid(xy_m: Floats, basis: Floats, count: int) -> tuple[Floats, float]:
-    """The `count` nodes that leave the places nearest to a stop, and their pitch.
+    """The `count` nodes with the least mean squared distance from the places, and their pitch.
 
     Roads and ragged areas have no formula for the pitch, so a range of them is tried.
     """
@@ -42,12 +42,12 @@ def fit_grid(xy_m: Floats, basis: Floats, count: int) -> tuple[Floats, float]:
     def spread_m2(grid: tuple[Floats, float]) -> float:
         return float(np.mean(KDTree(grid[0].T).query(xy_m.T)[0] ** 2))
 
-    # Places that all but coincide fill no grid, and stand for themselves.
+    # If the places nearly coincide no grid fits, so they are used as they are.
     return min(_grids(xy_m, basis, count), key=spread_m2, default=(xy_m[:, :count], 0.0))
 
 
 def _grids(xy_m: Floats, basis: Floats, count: int) -> Iterator[tuple[Floats, float]]:
-    """The coarsest grids that have `count` cells with a place in them: the fullest such cells."""
+    """The coarsest grids with at least `count` occupied cells, each cut to its fullest `count`."""
     centre_m = (xy_m.min(axis=1, keepdims=True) + xy_m.max(axis=1, keepdims=True)) / 2
     pitch_m, tried = 2 * np.ptp(xy_m, axis=1).max() / np.sqrt(count), 0
     while pitch_m >= MIN_PITCH_M and tried < _PITCHES_TRIED:

@@ -13,9 +13,9 @@ from covermap.propagation.antenna import pattern_db
 BEARINGS = 120
 MIN_PILOTS = 5
 MIN_RANGE_M = 10.0
-# A few pilots at one range cannot fix the slope, so it starts from a town's and stays physical.
+# A few pilot readings at one range cannot fix the slope, so it has an urban prior and bounds.
 USUAL_SLOPE_DB, SLOPE_RANGE_DB = 30.0, (15.0, 60.0)
-# The scatter of a reading over the doubt in the slope, and in a loss per metre.
+# Ridge weights: a reading's sd over the prior sd of the slope, and of a loss per metre.
 _SLOPE_WEIGHT, _LOSS_WEIGHT = 6 / 15, 6 / 0.2
 _RANGES = 128
 

@@ -65,12 +65,12 @@ def largest_variance(
     from covermap.sampling.design_criterion import DesignCriterion
 
     objective = DesignCriterion.about(model, reachable.xy_m, goal="accuracy", area=reachable.area)
-    picks, free = [], np.ones(len(objective.offered), bool)
+    picks, free = [], np.ones(len(objective.shortlist), bool)
     for _ in range(min(count, len(free))):
         worst = np.where(free, objective.variance(), -np.inf).argmax()
         free[worst] = False
-        picks.append(int(objective.offered[worst]))
-        objective.take(picks[-1])
+        picks.append(int(objective.shortlist[worst]))
+        objective.add_reading(picks[-1])
     return picks, []
 
 

@@ -1,7 +1,7 @@
 """Sector boundaries with push-pull refinement (Robinson, Swaminathan and Knightly 2008).
 
-A plan is one round. Nothing is kept between rounds: the sectors are drawn again and the readings
-replayed against them, so each plan takes up where the survey stands.
+A plan is one round. No state is kept between rounds: the sectors are fitted again and refined with
+all the readings so far, so each plan continues from the current survey.
 """
 
 from dataclasses import dataclass
@@ -52,7 +52,7 @@ class Outline:
         radio, partition = model.sites[site], fit_pilots(model, site)
         farthest_m = _BEYOND * _polar(radio, xy_m)[1].max()
         own = model.readings[model.readings["site"] == site]
-        # Silence pulls the boundary in without confirming it, if the threshold could be heard.
+        # If the threshold is audible, an unheard reading pulls the boundary in without settling it.
         own = own[(own["heard"] > 0) | (own["floor_dbm"] <= threshold_dbm + TOLERANCE_DB)]
         silent_dbm = np.minimum(own["floor_dbm"], threshold_dbm) - 2 * TOLERANCE_DB
         bearing_deg, range_m = _polar(radio, own[["x_m", "y_m"]].to_numpy().T)
@@ -75,21 +75,21 @@ class Outline:
         ]
 
     def covers(self, xy_m: Floats) -> Flags:
-        """A place that no site's outline covers is in a hole."""
+        """Whether each place is inside this site's boundary. A hole is outside every site's."""
         bearing_deg, range_m = _polar(self.site, xy_m)
         inside = [s.faces(bearing_deg) & (range_m <= s.radius_m) for s in self.sectors()]
         return np.any(inside, axis=0)
 
     def stops(self, xy_m: Floats, finer: int) -> list[int]:
-        """The place nearest each boundary still in doubt, those of the largest sectors first."""
+        """The place nearest each unconfirmed boundary, those of the largest sectors first."""
         bearing_deg, range_m = _polar(self.site, xy_m)
         picks = []
         for sector in sorted(self.sectors(finer), key=lambda s: -s.width_deg * s.radius_m**2):
             # A place no nearer the boundary than some reading would only repeat that reading.
-            tried = self.range_m[sector.in_doubt(self.bearing_deg, self.range_m)]
+            tried = self.range_m[sector.in_bracket(self.bearing_deg, self.range_m)]
             off = sector.decades_off(range_m)
             nearer = off < sector.decades_off(tried).min(initial=np.inf) - 1e-3
-            places = np.flatnonzero(sector.in_doubt(bearing_deg, range_m) & nearer)
+            places = np.flatnonzero(sector.in_bracket(bearing_deg, range_m) & nearer)
             if len(places) and not sector.settled:
                 aside_deg = (bearing_deg[places] - sector.start_deg) % 360 - sector.width_deg / 2
                 miss = np.hypot(off[places], _DECADES_PER_RADIAN * np.radians(aside_deg))

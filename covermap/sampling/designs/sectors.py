@@ -29,7 +29,8 @@ class Sector:
     def faces(self, bearing_deg: Floats) -> Flags:
         return (bearing_deg - self.start_deg) % 360 < self.width_deg
 
-    def in_doubt(self, bearing_deg: Floats, range_m: Floats) -> Flags:
+    def in_bracket(self, bearing_deg: Floats, range_m: Floats) -> Flags:
+        """Whether each place is in the sector, between `inner_m` and `outer_m`."""
         return self.faces(bearing_deg) & (self.inner_m < range_m) & (range_m < self.outer_m)
 
     def decades_off(self, range_m: Floats) -> Floats:
@@ -43,7 +44,7 @@ class Sector:
         returns = radius_m * near >= outer_m if margin_db >= 0 else radius_m <= inner_m * near
         if returns:  # to or past an earlier reading, so halve the gap instead
             radius_m = np.sqrt(inner_m * outer_m)
-        # Across a cliff no reading is near the threshold, but the gap closes.
+        # Where the level drops abruptly no reading is near the threshold, but the bracket closes.
         closed = outer_m <= inner_m * near
         settled = bool(abs(margin_db) <= TOLERANCE_DB or closed)
         return replace(self, radius_m=radius_m, inner_m=inner_m, outer_m=outer_m, settled=settled)
@@ -56,11 +57,11 @@ class Sector:
         while not sector.settled:
             off = sector.decades_off(range_m)
             contradicts = (margin_db >= 0) == (range_m > sector.radius_m)
-            telling = (slope_db * off <= TOLERANCE_DB) | contradicts
-            telling &= sector.in_doubt(bearing_deg, range_m)
-            if not telling.any():
+            informative = (slope_db * off <= TOLERANCE_DB) | contradicts
+            informative &= sector.in_bracket(bearing_deg, range_m)
+            if not informative.any():
                 break
-            nearest = np.where(telling, off, np.inf).argmin()
+            nearest = np.where(informative, off, np.inf).argmin()
             sector = sector.push_or_pull(range_m[nearest], margin_db[nearest], slope_db)
         return sector
 

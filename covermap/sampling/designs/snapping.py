@@ -1,4 +1,4 @@
-"""A design says where its stops ideally lie. They are then moved to places that can be reached."""
+"""Snap a design's ideal positions to the nearest reachable places."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,7 +10,7 @@ Layout = tuple[list[int], list[Note]]  # indices of the places chosen, and what 
 
 
 def snap(ideal_m: Floats, xy_m: Floats, pattern: str) -> Layout:
-    """A different place for each ideal one. Where two want the same, the nearer has it."""
+    """A distinct place for each ideal position. If two share a nearest place, the closer wins."""
     count = ideal_m.shape[1]
     gaps_m, nearest = KDTree(xy_m.T).query(ideal_m.T, k=np.arange(count) + 1)
     picks, taken = [0] * count, set[int]()
@@ -26,10 +26,10 @@ def snap(ideal_m: Floats, xy_m: Floats, pattern: str) -> Layout:
 
 
 def thin(xy_m: Floats, most: int, seed: int) -> Floats:
-    """Enough of the places to show the shape of the ground that they cover."""
+    """A random subset of at most `most` places, in their original order."""
     return xy_m[:, np.sort(np.random.default_rng(seed).permutation(xy_m.shape[1])[:most])]
 
 
 def share_out(count: int, parts: int) -> Ints:
-    """Whole shares, as equal as they can be, with the larger ones last."""
+    """Split `count` into nearly equal integers, the larger ones last."""
     return (count + np.arange(parts)) // parts
