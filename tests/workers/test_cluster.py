@@ -78,7 +78,7 @@ def test_workers_fit_and_map_with_terrain_that_they_cannot_see(cluster, dask, mo
     assert_holds("map.tif", fitted)
     assert [copy.read_bytes() for copy in dask.files("hills.tif")] == [HILLS, HILLS]
     # The model goes to each worker once, and the terrain to the one that did not make the fit.
-    assert sent.count(file_transfer._shelve) == 3
+    assert sent.count(file_transfer._commit) == 3
 
 
 @pytest.mark.parametrize("terrain", ["hills.zip", "grids"])

@@ -26,21 +26,24 @@ class StoredCache:
 
     def get(self, key: str) -> bytes | None:
         if not self._failed:
-            with self._trying(), suppress(FileNotFoundError):
+            with self._disable_on_error(), suppress(FileNotFoundError):
                 return self._files().cat_file(f"{self._url}/{key}")
         return None
 
     def put(self, key: str, data: bytes) -> None:
         if not self._failed:
-            with self._trying():
+            with self._disable_on_error():
                 if self.is_folder:
-                    _write_whole(Path(self._url, key), data)
+                    _write_atomically(Path(self._url, key), data)
                 else:
                     self._files().pipe_file(f"{self._url}/{key}", data)
 
     def trim(self, max_bytes: int = MAX_BYTES) -> None:
-        """Keep what fits: priors first, since readings outdate the rest, and then the newest."""
-        with self._trying():
+        """Evict down to `max_bytes`. Priors are kept first, as new readings outdate the rest.
+
+        Within each of those two classes, the newest files are kept.
+        """
+        with self._disable_on_error():
             files = self._files().find(self._url, detail=True)
 
             def worth(path: str) -> tuple[bool, float]:
@@ -60,7 +63,7 @@ class StoredCache:
         return fsspec.filesystem(protocol, use_listings_cache=False)
 
     @contextmanager
-    def _trying(self) -> Iterator[None]:
+    def _disable_on_error(self) -> Iterator[None]:
         try:
             yield
         except Exception as error:  # each driver has errors of its own
@@ -68,7 +71,7 @@ class StoredCache:
             log.warning("This map goes on without the cache at %s: %r", self._url, error)
 
 
-def _write_whole(path: Path, data: bytes) -> None:
+def _write_atomically(path: Path, data: bytes) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(uuid4().hex)
     try:

@@ -1,4 +1,4 @@
-"""Work on a Dask cluster, seen through to its end whatever becomes of a worker or the scheduler."""
+"""Run tasks on a Dask cluster, resubmitting them if a worker or the scheduler is lost."""
 
 import logging
 import threading
@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from distributed import Client, Future, KilledWorker
 
 from covermap.core.errors import CovermapError
-from covermap_workers.packed_task import ClusterError, Lacking, PackedTask
+from covermap_workers.packed_task import ClusterError, MissingFiles, PackedTask
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
@@ -27,13 +27,13 @@ WAIT_S = 120.0
 NO_SCHEDULER = "The Dask scheduler does not answer."
 NO_WORKERS = "The Dask cluster has no workers."
 
-_LOOK_S = 0.25
-_PING_S, _ANSWER_S = 1.0, 10.0
-_MOST_SENDINGS = 12  # of one task
+_POLL_S = 0.25
+_PING_S, _TIMEOUT_S = 1.0, 10.0
+_MAX_ATTEMPTS = 12  # of one task
 
 
 class Cluster:
-    """Workers behind a client. They need share no disk with this process.
+    """A Dask cluster's client. The workers need not share a disk with this process.
 
     Work fails once the cluster has lacked a scheduler or workers for `wait_s`.
     """
@@ -62,7 +62,7 @@ class Cluster:
         client, counts = self.client, None
         if client is not None and client.status == "running":
             with suppress(OSError, CancelledError, RuntimeError, AttributeError):  # as it closes
-                counts = client.sync(client.scheduler.ncores, callback_timeout=_ANSWER_S)
+                counts = client.sync(client.scheduler.ncores, callback_timeout=_TIMEOUT_S)
         self._threads, self._pinged_s = sum((counts or {}).values()), time.monotonic()
         return counts is not None
 
@@ -80,12 +80,12 @@ class Cluster:
     ) -> Generator[T, None, None]:
         """Results in order, computed only a little ahead of the reader so that none pile up.
 
-        `watch` is called several times a second, and gives the work up by raising.
+        `watch` is called several times a second, and can cancel the work by raising.
         """
         waiting = (_Task(each) for each in arguments)
         running: deque[_Task] = deque()
-        with self._pack(function, files) as parcel:
-            batch = _Batch(self, parcel)
+        with self._pack(function, files) as packed:
+            batch = _Batch(self, packed)
             try:
                 while True:
                     room = TASKS_IN_FLIGHT_PER_THREAD * max(self.threads, 1) - len(running)
@@ -110,8 +110,8 @@ class Cluster:
 class _Task:
     arguments: tuple[Any, ...]
     future: "Future[Any] | None" = None
-    worker: str | None = None  # one that has the parcel
-    sendings: int = 0
+    worker: str | None = None  # one that already has the packed function
+    attempts: int = 0
     done: bool = False
     result: Any = None
 
@@ -122,29 +122,29 @@ class _Task:
 
 
 class _Batch:
-    """Dask reruns a dead worker's tasks. This sends again those that a scheduler forgot."""
+    """Resubmits tasks that a restarted scheduler has lost. Dask itself reruns a dead worker's."""
 
-    def __init__(self, cluster: Cluster, parcel: PackedTask) -> None:
-        self._cluster, self._parcel = cluster, parcel
-        self._news = threading.Event()
-        self._sound_s = time.monotonic()
-        self._setback: BaseException | None = None
+    def __init__(self, cluster: Cluster, packed: PackedTask) -> None:
+        self._cluster, self._packed = cluster, packed
+        self._task_finished = threading.Event()
+        self._last_healthy_s = time.monotonic()
+        self._last_error: BaseException | None = None
 
     def advance(self, tasks: deque[_Task]) -> None:
-        """Take each task a step on, and wait a moment if the first is not done."""
+        """Submit or collect each task, and wait briefly if the first is not done."""
         self._check_cluster()
-        self._news.clear()
+        self._task_finished.clear()
         client = self._cluster.client
         for task in tasks:
             if not task.done and client is not None and client.status == "running":
                 self._step(task, client)
         if not tasks[0].done:
-            self._news.wait(_LOOK_S)
+            self._task_finished.wait(_POLL_S)
 
     def _check_cluster(self) -> None:
         if not (fault := self._cluster.fault):
-            self._sound_s = time.monotonic()
-        elif time.monotonic() - self._sound_s > self._cluster.wait_s:
+            self._last_healthy_s = time.monotonic()
+        elif time.monotonic() - self._last_healthy_s > self._cluster.wait_s:
             raise ClusterError(
                 f"{fault} The work was given up after {self._cluster.wait_s:g} s of waiting. "
                 "Ask again when the cluster is back."
@@ -154,43 +154,43 @@ class _Batch:
         if task.future is not None and task.future.client is not client:
             task.release()
         if task.future is not None and task.future.status == "error":
-            with self._surviving(task):
-                error = task.future.exception(_ANSWER_S)
+            with self._retry_on_error(task):
+                error = task.future.exception(_TIMEOUT_S)
             if task.future is not None:
                 raise _explained(error)
         if task.future is not None and task.future.status in ("finished", "cancelled"):
-            with self._surviving(task):
+            with self._retry_on_error(task):
                 self._collect(task, task.future, client)
         if task.future is None and not task.done:
-            if task.sendings == _MOST_SENDINGS:
+            if task.attempts == _MAX_ATTEMPTS:
                 raise ClusterError(
-                    f"The Dask cluster lost the same task {_MOST_SENDINGS} times. Check that its "
+                    f"The Dask cluster lost the same task {_MAX_ATTEMPTS} times. Check that its "
                     "workers stay up, can be reached, and have room on their disks."
-                ) from self._setback
-            task.sendings += 1
-            with self._surviving(task):
-                task.future = self._parcel.submit(client, task.arguments, task.worker)
-                task.future.add_done_callback(lambda _: self._news.set())
+                ) from self._last_error
+            task.attempts += 1
+            with self._retry_on_error(task):
+                task.future = self._packed.submit(client, task.arguments, task.worker)
+                task.future.add_done_callback(lambda _: self._task_finished.set())
 
     def _collect(self, task: _Task, future: "Future[Any]", client: Client) -> None:
-        answer = future.result(max(self._cluster.wait_s, _ANSWER_S))
+        answer = future.result(max(self._cluster.wait_s, _TIMEOUT_S))
         task.release()
-        if isinstance(answer, Lacking):
-            self._parcel.deliver(client, answer.worker)
+        if isinstance(answer, MissingFiles):
+            self._packed.deliver(client, answer.worker)
             task.worker = answer.worker
         else:
-            task.result, task.done = self._parcel.open(answer), True
+            task.result, task.done = self._packed.open(answer), True
 
     @contextmanager
-    def _surviving(self, task: _Task) -> Iterator[None]:
-        """Dask has no one class of error for a connection that breaks in the middle of a call."""
+    def _retry_on_error(self, task: _Task) -> Iterator[None]:
+        """Mark the task for resubmission on any error: Dask has no one class for a broken link."""
         try:
             yield
         except CovermapError:
             raise
         except Exception as error:
             log.warning("A task will be sent again after %r", error)
-            self._setback, task.worker = error, None
+            self._last_error, task.worker = error, None
             task.release()
 
 

@@ -47,11 +47,11 @@ class _Embedded(Cluster):
     @contextmanager
     def _pack(self, function: Callable[..., Any], files: Collection[Path]) -> Iterator[Any]:
         assert self.client is not None
-        yield _Shared(self.client.scatter(_Whole(function), hash=False))
+        yield _InProcessTask(self.client.scatter(_FunctionHolder(function), hash=False))
 
 
-class _Whole:
-    """Not a dataclass or tuple, which Dask would take apart and hash."""
+class _FunctionHolder:
+    """Wraps a function. Not a dataclass or tuple, which Dask would take apart and hash."""
 
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
@@ -60,16 +60,16 @@ class _Whole:
         return self._function(*arguments)
 
 
-class _Shared:
-    """In place of a parcel: threads of one process use the function itself, and its files."""
+class _InProcessTask:
+    """Stands in for `PackedTask`: threads of one process share the function and its files."""
 
-    def __init__(self, whole: "Future[Any]") -> None:
-        self._whole = whole
+    def __init__(self, holder: "Future[Any]") -> None:
+        self._holder = holder
 
     def submit(
         self, client: Client, arguments: tuple[Any, ...], worker: str | None
     ) -> "Future[Any]":
-        return client.submit(_Whole.call, self._whole, *arguments, pure=False)
+        return client.submit(_FunctionHolder.call, self._holder, *arguments, pure=False)
 
     def open(self, answer: Any) -> Any:
         return answer

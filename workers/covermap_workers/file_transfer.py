@@ -38,26 +38,26 @@ class FileSet:
         return cls(root, names, digest.hexdigest())
 
 
-def shelf_of(worker: "Worker") -> Path:
-    """Where a worker keeps its file_sets. Dask clears it away with the worker."""
+def files_folder(worker: "Worker") -> Path:
+    """The folder for a worker's file sets. Dask deletes it when the worker closes."""
     return Path(worker.local_directory, "covermap").absolute()
 
 
-def lacking(digests: Sequence[str], dask_worker: "Worker") -> list[str]:
-    """The file_sets that a worker does not have. The others are marked as used."""
+def missing_digests(digests: Sequence[str], dask_worker: "Worker") -> list[str]:
+    """The digests of the file sets that a worker lacks. The others are marked as used."""
     absent = []
     for digest in digests:
         try:
-            os.utime(shelf_of(dask_worker) / digest)
+            os.utime(files_folder(dask_worker) / digest)
         except FileNotFoundError:
             absent.append(digest)
     return absent
 
 
 def deliver(file_sets: Sequence[FileSet], client: "Client", worker: str) -> None:
-    """Send a worker what it lacks. A file_set gets its name there only when it is whole."""
+    """Send a worker the file sets that it lacks. Each is renamed into place once complete."""
     call = partial(client.run, workers=[worker])
-    wanted = call(lacking, [file_set.digest for file_set in file_sets])[worker]
+    wanted = call(missing_digests, [file_set.digest for file_set in file_sets])[worker]
     for file_set in (file_set for file_set in file_sets if file_set.digest in wanted):
         draft = f"draft-{uuid4().hex}"
         for name in file_set.names:
@@ -66,23 +66,23 @@ def deliver(file_sets: Sequence[FileSet], client: "Client", worker: str) -> None
                     call(_append, f"{draft}/{name}", piece := file.read(PIECE_BYTES))
                     if len(piece) < PIECE_BYTES:
                         break
-        call(_shelve, draft, file_set.digest)
+        call(_commit, draft, file_set.digest)
 
 
 def _append(name: str, piece: bytes, dask_worker: "Worker") -> None:
-    path = shelf_of(dask_worker) / name
+    path = files_folder(dask_worker) / name
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("ab") as file:
         file.write(piece)
 
 
-def _shelve(draft: str, digest: str, dask_worker: "Worker") -> None:
-    shelf = shelf_of(dask_worker)
-    if (shelf / digest).exists():  # another client sent the same
-        shutil.rmtree(shelf / draft)
+def _commit(draft: str, digest: str, dask_worker: "Worker") -> None:
+    files_dir = files_folder(dask_worker)
+    if (files_dir / digest).exists():  # another client sent the same
+        shutil.rmtree(files_dir / draft)
     else:
-        (shelf / draft).rename(shelf / digest)
-    for folder in shelf.iterdir():
+        (files_dir / draft).rename(files_dir / digest)
+    for folder in files_dir.iterdir():
         with suppress(OSError):
             if time.time() - folder.stat().st_mtime > KEPT_UNUSED_S:
                 shutil.rmtree(folder)

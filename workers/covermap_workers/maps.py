@@ -38,10 +38,46 @@ def map_on(
     floor: int | None = None,
     **options: Any,
 ) -> Path:
-    """Compute a map on a Dask cluster, and write it here as a Cloud Optimized GeoTIFF.
+    """Compute a map on a Dask cluster, and write it locally as a Cloud Optimized GeoTIFF.
 
-    The keywords are those of `CoverageModel.grid`. The scheduler and workers need Covermap, but
-    none of this machine's files.
+    The scheduler and workers need the same version of Covermap, but none of this machine's files:
+    the model and its terrain are sent once to each worker. Tiles are written as they arrive, so the
+    map need not fit in memory.
+
+    Parameters
+    ----------
+    client : distributed.Client
+        A client of the cluster.
+    model : CoverageModel
+        The model to map, with or without readings.
+    path : str or path
+        The GeoTIFF to write. If the work fails, an existing file is left as it was.
+    floor : int, optional
+        Indoors, the floor to map. By default, the one with most sites.
+    **options
+        The other keywords of `CoverageModel.grid`, such as `radius_km`, `cell_m` and
+        `threshold_dbm`.
+
+    Returns
+    -------
+    pathlib.Path
+        `path`.
+
+    Raises
+    ------
+    InputError
+        If an option is invalid, or the map would have too many cells.
+    CovermapError
+        If the cluster has no scheduler or no workers for 120 s, keeps losing a task, or has another
+        version of Covermap.
+
+    Examples
+    --------
+    >>> from covermap import CoverageModel
+    >>> from distributed import Client
+    >>> model = CoverageModel("sites.csv").fit("drive.csv")  # doctest: +SKIP
+    >>> with Client("tcp://HOST:8786") as client:  # doctest: +SKIP
+    ...     path = map_on(client, model, "coverage.tif", radius_km=30, cell_m=30)
     """
     from covermap_workers.cluster import Cluster
 

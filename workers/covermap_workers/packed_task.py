@@ -36,20 +36,20 @@ class ClusterError(CovermapError):
 
 
 @dataclass(frozen=True)
-class Lacking:
-    """A task's answer from a worker that has yet to be sent the task."""
+class MissingFiles:
+    """A task's result from a worker that does not yet have the function or its files."""
 
     worker: str
 
 
 class PackedTask:
-    """Terrain goes along by itself. Any other `Path` goes only if it is among `files`."""
+    """A pickled function and its files: any terrain, and each `Path` that is among `files`."""
 
     def __init__(self, function: Callable[..., Any], files: Collection[Path], folder: Path) -> None:
         with (folder / _PICKLE).open("wb") as file:
-            packer = _Packer(file, files)
-            packer.dump(function)
-        self._file_sets = [FileSet.of([folder / _PICKLE]), *packer.file_sets.values()]
+            pickler = _TaskPickler(file, files)
+            pickler.dump(function)
+        self._file_sets = [FileSet.of([folder / _PICKLE]), *pickler.file_sets.values()]
         self._digests = " ".join(file_set.digest for file_set in self._file_sets)
 
     def submit(
@@ -62,34 +62,34 @@ class PackedTask:
         file_transfer.deliver(self._file_sets, client, worker)
 
     def open(self, answer: bytes) -> Any:
-        return _Unpacker(io.BytesIO(answer), None).load()
+        return _TaskUnpickler(io.BytesIO(answer), None).load()
 
 
-def _call(version: str, digests: str, *arguments: Any) -> bytes | Lacking:
+def _call(version: str, digests: str, *arguments: Any) -> bytes | MissingFiles:
     if version != __version__:
         raise ClusterError(
             f"A Dask worker has Covermap {__version__}, and this is {version}. "
             "Install the same version on both."
         )
     worker = get_worker()
-    if file_transfer.lacking(digests.split(), worker):
-        return Lacking(worker.address)
+    if file_transfer.missing_digests(digests.split(), worker):
+        return MissingFiles(worker.address)
     with _unpacking:
-        function, originals = _unpack(file_transfer.shelf_of(worker), digests.split()[0])
+        function, originals = _unpack(file_transfer.files_folder(worker), digests.split()[0])
     answer = io.BytesIO()
-    _Returner(answer, originals).dump(function(*arguments))
+    _ResultPickler(answer, originals).dump(function(*arguments))
     return answer.getvalue()
 
 
 @lru_cache(maxsize=2)  # a map and a plan
-def _unpack(shelf: Path, digest: str) -> tuple[Callable[..., Any], dict[int, Any]]:
-    with (shelf / digest / _PICKLE).open("rb") as file:
-        unpacker = _Unpacker(file, shelf)
-        return unpacker.load(), unpacker.originals
+def _unpack(files_dir: Path, digest: str) -> tuple[Callable[..., Any], dict[int, Any]]:
+    with (files_dir / digest / _PICKLE).open("rb") as file:
+        unpickler = _TaskUnpickler(file, files_dir)
+        return unpickler.load(), unpickler.originals
 
 
-class _Packer(cloudpickle.Pickler):
-    """Sets apart whatever names a file, with the digest and root of that file's file_set."""
+class _TaskPickler(cloudpickle.Pickler):
+    """Pickles each object that names a file as a persistent id, with its file set's digest."""
 
     def __init__(self, file: IO[bytes], files: Collection[Path]) -> None:
         super().__init__(file)
@@ -111,34 +111,34 @@ class _Packer(cloudpickle.Pickler):
         return pickle.dumps(thing), file_set.digest, str(file_set.root)
 
 
-class _Unpacker(pickle.Unpickler):
-    """Points what was set apart at a worker's `shelf`. Without one, it is as it was at home."""
+class _TaskUnpickler(pickle.Unpickler):
+    """Redirects file paths to a worker's `files_dir`. With None, the client's paths are kept."""
 
-    def __init__(self, file: IO[bytes], shelf: Path | None) -> None:
+    def __init__(self, file: IO[bytes], files_dir: Path | None) -> None:
         super().__init__(file)
-        self._shelf = shelf
+        self._files_dir = files_dir
         self.originals: dict[int, Any] = {}
 
     def persistent_load(self, label: tuple[bytes, str, str]) -> Any:
         packed, digest, root = label
         thing = pickle.loads(packed)
-        if self._shelf is None:
+        if self._files_dir is None:
             return thing
         moved: Any
         if isinstance(thing, Copernicus):
             moved = replace(thing, folder=cache_folder() / thing.folder.name)
         elif isinstance(thing, ElevationFile):
             here = _on_disk(thing.path)
-            there = self._shelf / digest / os.path.relpath(here, root)
+            there = self._files_dir / digest / os.path.relpath(here, root)
             moved = replace(thing, path=thing.path.replace(str(here), str(there), 1))
         else:
-            moved = self._shelf / digest / thing.relative_to(root)
+            moved = self._files_dir / digest / thing.relative_to(root)
         self.originals[id(moved)] = moved, label  # holding it keeps its id from being reused
         return moved
 
 
-class _Returner(cloudpickle.Pickler):
-    """A model that was fitted on a worker comes back naming our files, and not the worker's."""
+class _ResultPickler(cloudpickle.Pickler):
+    """Restores the client's file paths in a result, such as a model fitted on a worker."""
 
     def __init__(self, file: IO[bytes], originals: dict[int, Any]) -> None:
         super().__init__(file)

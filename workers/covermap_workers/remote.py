@@ -54,7 +54,7 @@ class _Remote(Cluster):
     def connect(self) -> bool:
         try:
             self.client = Client(self._address, timeout=_CONNECT_S, set_as_default=False)
-        except Exception as error:  # whatever is wrong there may be put right
+        except Exception as error:  # any failure may be temporary
             log.warning("The Dask scheduler at %s does not answer: %s", self._address, error)
             return False
         return self.ping()
