@@ -13,7 +13,7 @@ import numpy as np
 from covermap.core import InputError, Note, quoted, some_quoted
 from covermap.inputs import Table, other_half, texts as cell_texts
 from covermap_service.scratch import safe_name
-from covermap_service.store import Store, Upload
+from covermap_service.store import Store, UploadRow
 
 MAX_ANTENNAS = 1000
 MAX_NAME_LENGTH = 100
@@ -37,10 +37,10 @@ class Antennas:
     """The antenna files among some uploads, by name."""
 
     store: Store | None = None
-    uploads: dict[str, Upload] = field(default_factory=dict)
+    uploads: dict[str, UploadRow] = field(default_factory=dict)
 
     @classmethod
-    def among(cls, store: Store, uploads: Iterable[Upload]) -> Self:
+    def among(cls, store: Store, uploads: Iterable[UploadRow]) -> Self:
         antennas = (upload for upload in uploads if upload.kind.startswith(_PREFIX))
         return cls(store, {upload.kind.removeprefix(_PREFIX): upload for upload in antennas})
 

@@ -36,7 +36,7 @@ Longitude = Annotated[float, Field(ge=-180, le=180, allow_inf_nan=False)]
 
 
 class Body(BaseModel):
-    """A misspelt field is refused, because ignoring it would give a wrong map without a word."""
+    """A misspelt field is refused, because ignoring it would silently give a wrong map."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 

@@ -13,7 +13,7 @@ from covermap.environment import Frame, Terrain
 from covermap.exports import draw_hillshade, encode_png
 from covermap_service.errors import NotFoundError
 from covermap_service.scratch import scratch_folder
-from covermap_service.store import Store, Upload
+from covermap_service.store import Store, UploadRow
 from covermap_service.uploads import LocalFile
 from covermap_service.xyz import require_tile
 
@@ -23,7 +23,7 @@ _LAYERS_KEPT, _FRAMES_KEPT = 2, 4
 class _Layer:
     """A copy of the upload, which is removed once no request is reading it."""
 
-    def __init__(self, upload: Upload, store: Store) -> None:
+    def __init__(self, upload: UploadRow, store: Store) -> None:
         cleanup = ExitStack()
         weakref.finalize(self, cleanup.close)
         path = LocalFile.of(upload, store, cleanup.enter_context(scratch_folder())).path
@@ -36,7 +36,7 @@ class Hillshades:
         self._layers: dict[str, _Layer] = {}
         self._lock = threading.Lock()
 
-    def render(self, uploads: Sequence[Upload], z: int, x: int, y: int) -> bytes:
+    def render(self, uploads: Sequence[UploadRow], z: int, x: int, y: int) -> bytes:
         require_tile(z, x, y)
         upload = next((each for each in uploads if each.kind == "terrain"), None)
         if upload is None:

@@ -91,7 +91,7 @@ def inspect_layer(kind: str, layer: LocalFile, sites: LocalFile | None) -> dict[
 
 
 def inspect_rooms(layer: LocalFile, frame: Frame) -> dict[str, Any]:
-    """The same for polygons in a building, which are in its own metres."""
+    """`inspect_layer` for indoor polygons, which are in the building's own metres."""
     area = read_area(layer.path, frame, name=layer.name)
     understood = {"area_m2": area.area, "bounds_m": area.bounds}
     return {"format": None, "understood": understood, "notes": []}

@@ -1,4 +1,4 @@
-"""What Prometheus is told. Labels come from fixed sets, never from what a client sent."""
+"""Prometheus metrics. Labels come from fixed sets, never from what a client sent."""
 
 from collections.abc import Iterator
 from http import HTTPMethod
@@ -11,7 +11,7 @@ from sqlalchemy import func, select
 from sqlalchemy.exc import SQLAlchemyError
 
 from covermap import __version__
-from covermap_service.store import Job, JobKind, Status, Store
+from covermap_service.store import JobKind, JobRow, Status, Store
 
 _BUCKETS_S = 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 1, 5, 30
 
@@ -46,13 +46,15 @@ class Metrics:
 
 
 class _Jobs(Collector):
-    """Counted in the database at each scrape, so that every API process tells the same."""
+    """Counted in the database at each scrape, so that every API process reports the same."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
-        query = select(Job.kind, Job.status, func.count()).group_by(Job.kind, Job.status)
+        query = select(JobRow.kind, JobRow.status, func.count()).group_by(
+            JobRow.kind, JobRow.status
+        )
         try:
             with self._store.engine.connect() as connection:
                 counts = {(kind, status): n for kind, status, n in connection.execute(query)}

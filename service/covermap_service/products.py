@@ -1,4 +1,4 @@
-"""The files that a user takes away, made one way for the command line and for jobs."""
+"""Write a map's output files, for both the command line and the service's jobs."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -96,7 +96,7 @@ def _validate(model: FittedModel, grid: Grid, tell: Progress) -> Validation | No
 
 @dataclass(frozen=True)
 class _Writer:
-    """What the maps of one fit have in common."""
+    """Writes maps and reports that share one fit and its validation."""
 
     title: str
     validation: Validation | None

@@ -12,7 +12,7 @@ Text = Annotated[str, Field(max_length=5000)]
 
 
 class ReadFields(BaseModel):
-    """`track` is no field: it is sent as a file, so that no request can name one on the server."""
+    """The read options. `track` is sent as a file, so that no request can name a server's file."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 

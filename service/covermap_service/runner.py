@@ -1,4 +1,4 @@
-"""Takes jobs from the store's queue and sees each to an end."""
+"""Runs the jobs in the store's queue, and records how each ends."""
 
 import logging
 import threading
@@ -14,18 +14,18 @@ from typing import Any
 from covermap.core import CovermapError
 from covermap_service.errors import StorageFullError, StoreError, UnavailableError, is_disk_full
 from covermap_service.scratch import scratch_folder
-from covermap_service.store import Job, JobKind, Store
+from covermap_service.store import JobKind, JobRow, Store
 from covermap_service.store.database import is_shared
 from covermap_service.store.removal import sweep
 from covermap_workers.cluster import Cluster
 
 log = logging.getLogger(__name__)
 
-_IDLE_S = 1.0  # between looks at the queue when nobody has said that it grew
+_IDLE_S = 1.0  # between polls of the queue, unless woken
 _PROGRESS_S = 0.25  # between writes of progress within one stage
 _HEARTBEAT_S = 2.0  # between renewals of a lease, which lasts several times as long
 _SWEEP_S = 600.0
-_PATIENCE_S = 60.0  # how long a job's outcome waits for a store that is not available
+_RETRY_FOR_S = 60.0  # how long a job's outcome waits for a store that is not available
 _STOP_S = 2.0  # how long a stop waits for a run to notice
 
 
@@ -37,7 +37,7 @@ class _AbandonedError(Exception):
 class Run:
     """One attempt at a job, and what its work may use."""
 
-    job: Job
+    job: JobRow
     store: Store
     cluster: Cluster
     stopping: threading.Event
@@ -46,7 +46,7 @@ class Run:
     _reported: tuple[str, float] = ("", 0.0)
 
     def progress(self, stage: str, fraction: float) -> None:
-        """Tell the user how far the work is. This is also where unwanted work ends."""
+        """Record progress, or raise `_AbandonedError` if the work is no longer wanted."""
         if self.stopping.is_set():
             raise _AbandonedError
         last_stage, last_time = self._reported
@@ -69,15 +69,15 @@ class Runner:
         self._work = work
         self._stopping = threading.Event()
         self._wake = {kind: threading.Event() for kind in work}
-        self._current: dict[JobKind, Job] = {}
+        self._current: dict[JobKind, JobRow] = {}
         self._threads = [
             threading.Thread(target=self._serve, args=(kind,), name=f"{kind}s", daemon=True)
             for kind in work
         ]
         self._threads += [
-            threading.Thread(target=self._repeat, args=chore, name=chore[0], daemon=True)
-            for chore in (
-                ("leases", self._tend_leases, _HEARTBEAT_S),
+            threading.Thread(target=self._repeat, args=periodic, name=periodic[0], daemon=True)
+            for periodic in (
+                ("leases", self._maintain_leases, _HEARTBEAT_S),
                 ("sweep", partial(sweep, store), _SWEEP_S),
             )
         ]
@@ -97,7 +97,7 @@ class Runner:
         self._wake[kind].set()
 
     def interrupt(self) -> None:
-        """Start no more work, and from now on blame no job for failing. Returns at once."""
+        """Start no more work, and requeue any job that fails from now on. Returns at once."""
         self._stopping.set()
 
     def stop(self) -> None:
@@ -113,15 +113,15 @@ class Runner:
             with suppress(StoreError):  # then its lease will lapse
                 self._store.release_job(job)
 
-    def _repeat(self, name: str, chore: Callable[[], None], period_s: float) -> None:
+    def _repeat(self, name: str, periodic: Callable[[], None], period_s: float) -> None:
         while not self._stopping.is_set():
             try:
-                chore()
+                periodic()
             except Exception as error:
                 _log_fault(f"The {name} must wait", error)
             self._stopping.wait(period_s)
 
-    def _tend_leases(self) -> None:
+    def _maintain_leases(self) -> None:
         for job in list(self._current.values()):
             self._store.renew_lease(job)
         self._store.recover_jobs()
@@ -141,29 +141,29 @@ class Runner:
             self._wake[kind].wait(_IDLE_S)
             self._wake[kind].clear()
 
-    def _run(self, job: Job) -> None:
+    def _run(self, job: JobRow) -> None:
         try:
             with scratch_folder() as scratch, scratch_folder() as results:
                 run = Run(job, self._store, self.cluster, self._stopping, scratch, results)
                 summary = self._work[JobKind(job.kind)](run)
-                self._insist(self._store.finish_job, job, summary, results)
+                self._retry(self._store.finish_job, job, summary, results)
         except Exception as raised:
             error = StorageFullError() if is_disk_full(raised) else raised
             outage = isinstance(error, UnavailableError) and error.args == ("database",)
             if self._stopping.is_set() or outage or isinstance(error, _AbandonedError):
-                self._insist(self._store.release_job, job)
+                self._retry(self._store.release_job, job)
             elif isinstance(error, CovermapError):
                 if isinstance(error, StoreError):
                     _log_fault(f"The {job.kind} {job.id} failed", raised)
-                self._insist(self._store.fail_job, job, str(error))
+                self._retry(self._store.fail_job, job, str(error))
             else:
                 log.exception("The %s %s failed", job.kind, job.id)
                 told = "An unexpected error. The service's log has the cause."
-                self._insist(self._store.fail_job, job, told)
+                self._retry(self._store.fail_job, job, told)
 
-    def _insist(self, write: Callable[..., None], *arguments: Any) -> None:
-        """Wait out a restart of the database or the storage, rather than lose finished work."""
-        deadline = time.monotonic() + _PATIENCE_S
+    def _retry(self, write: Callable[..., None], *arguments: Any) -> None:
+        """Retry a write while the database or storage restarts, so that finished work is kept."""
+        deadline = time.monotonic() + _RETRY_FOR_S
         while True:
             try:
                 return write(*arguments)

@@ -1,4 +1,4 @@
-"""Short-lived folders, in which files go by their users' names."""
+"""Temporary folders, in which files keep the names that users gave them."""
 
 import re
 import shutil

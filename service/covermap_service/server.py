@@ -23,7 +23,7 @@ from covermap_service.options import MapBody
 from covermap_service.scratch import scratch_folder
 from covermap_service.service import Service
 from covermap_service.settings import Settings
-from covermap_service.store import Job, JobKind, Status, Store
+from covermap_service.store import JobKind, JobRow, Status, Store
 from covermap_service.uploads import READINGS, SITES, LocalFile
 from covermap_workers.embedded import embedded_cluster
 from covermap_workers.remote import remote_cluster
@@ -62,7 +62,7 @@ def serve(*, demo: bool = False, **given: Any) -> None:
         server.run([listener])
 
 
-def map_demo(service: Service, project_id: str = DEMO_PROJECT_ID) -> Job:
+def map_demo(service: Service, project_id: str = DEMO_PROJECT_ID) -> JobRow:
     """A demo project's first map, made now unless an earlier start made it."""
     maps = service.store.jobs(project_id, JobKind.MAP)
     job = next((job for job in maps if job.status not in (Status.FAILED, Status.CANCELLED)), None)
@@ -77,7 +77,7 @@ def map_demo(service: Service, project_id: str = DEMO_PROJECT_ID) -> Job:
     return job
 
 
-def _request_demo(service: Service, project_id: str) -> Job:
+def _request_demo(service: Service, project_id: str) -> JobRow:
     """Do whichever steps are missing, since an earlier start may have been stopped midway."""
     name, write_inputs = _DEMOS[project_id]
     try:

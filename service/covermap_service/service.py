@@ -28,7 +28,7 @@ from covermap_service.options import MapBody, PlanBody
 from covermap_service.runner import Runner
 from covermap_service.scratch import scratch_folder
 from covermap_service.settings import Settings
-from covermap_service.store import Job, JobKind, Status, Store, Upload
+from covermap_service.store import JobKind, JobRow, Status, Store, UploadRow
 from covermap_service.store.records import TRACK, sha256_of
 from covermap_service.store.tables import new_id
 from covermap_service.uploads import READINGS, SITES, SOLE_SITE, LocalFile
@@ -53,11 +53,11 @@ class Service:
     def __exit__(self, *_error: object) -> None:
         self.runner.stop()
 
-    def put_sites(self, project_id: str, file: LocalFile) -> Upload:
+    def put_sites(self, project_id: str, file: LocalFile) -> UploadRow:
         """Replace the site list, unless that would leave stored readings without their site."""
         return self._put(project_id, SITES, file)
 
-    def add_readings(self, project_id: str, file: LocalFile) -> Upload:
+    def add_readings(self, project_id: str, file: LocalFile) -> UploadRow:
         """Add readings. If they come before the sites, they are matched when those do."""
         return self._put(project_id, READINGS, file)
 
@@ -70,7 +70,7 @@ class Service:
         with self._changing(project_id):
             self.store.withdraw(project_id, READINGS, upload_id)
 
-    def put_layer(self, project_id: str, kind: str, file: LocalFile) -> Upload:
+    def put_layer(self, project_id: str, kind: str, file: LocalFile) -> UploadRow:
         return self._put(project_id, kind, file)
 
     def remove_layer(self, project_id: str, kind: str) -> None:
@@ -79,7 +79,7 @@ class Service:
                 raise NotFoundError(f"The project has no {kind} layer.")
             self.store.withdraw(project_id, kind, layers[0].id)
 
-    def put_antenna(self, project_id: str, name: str, file: LocalFile) -> Upload:
+    def put_antenna(self, project_id: str, name: str, file: LocalFile) -> UploadRow:
         kind = antenna_kind(name)
         with self._changing(project_id) as scratch:
             antennas = self._antennas(project_id)
@@ -109,11 +109,11 @@ class Service:
             rows["antenna"] = cell_texts(site_list.site_cells(), "antenna")
         return [row.dropna().to_dict() for _, row in rows.iterrows()]
 
-    def request_map(self, project_id: str, options: MapBody) -> Job:
+    def request_map(self, project_id: str, options: MapBody) -> JobRow:
         check = partial(check_map_request, max_cells=self._settings.max_cells)
         return self._request(project_id, JobKind.MAP, options, check)
 
-    def request_plan(self, project_id: str, options: PlanBody) -> Job:
+    def request_plan(self, project_id: str, options: PlanBody) -> JobRow:
         """Which plan this follows is settled now, so that its result cannot depend on the queue."""
         plans = self.store.jobs(project_id, JobKind.PLAN)
         done = [job.id for job in plans if job.status == Status.DONE]
@@ -125,7 +125,7 @@ class Service:
             project_id, JobKind.PLAN, options, partial(check_plan_request, self.store)
         )
 
-    def cancel(self, job: Job) -> Job:
+    def cancel(self, job: JobRow) -> JobRow:
         self.store.cancel_job(job)
         job = self.store.job(JobKind(job.kind), job.id)
         if job.status != Status.CANCELLED:
@@ -138,7 +138,7 @@ class Service:
         kind: JobKind,
         options: JobBody,
         check: Callable[[ProjectInputs, JobBody], None],
-    ) -> Job:
+    ) -> JobRow:
         asked = options.model_dump(mode="json")
         with self._changing(project_id) as scratch:
             uploads = self.store.uploads(project_id)
@@ -152,7 +152,7 @@ class Service:
         self.runner.wake(kind)
         return job
 
-    def _put(self, project_id: str, kind: str, file: LocalFile) -> Upload:
+    def _put(self, project_id: str, kind: str, file: LocalFile) -> UploadRow:
         with self._changing(project_id) as scratch:
             return self._keep(project_id, kind, *self._check(project_id, kind, file, scratch))
 
@@ -212,7 +212,7 @@ class Service:
         with self.store.changing(project_id), scratch_folder() as scratch:
             yield scratch
 
-    def _in_use(self, project_id: str, kind: str) -> Sequence[Upload]:
+    def _in_use(self, project_id: str, kind: str) -> Sequence[UploadRow]:
         return [upload for upload in self.store.uploads(project_id) if upload.kind == kind]
 
     def _antennas(self, project_id: str) -> Antennas:
@@ -222,7 +222,9 @@ class Service:
         uploads = self._in_use(project_id, SITES)
         return LocalFile.of(uploads[0], self.store, scratch) if uploads else None
 
-    def _keep(self, project_id: str, kind: str, file: LocalFile, summary: dict[str, Any]) -> Upload:
+    def _keep(
+        self, project_id: str, kind: str, file: LocalFile, summary: dict[str, Any]
+    ) -> UploadRow:
         """Store the file, unless it is in use already: a client may repeat any upload."""
         if stored_before := _same_upload(file, self._in_use(project_id, kind)):
             return stored_before
@@ -242,8 +244,8 @@ class Service:
         )
 
 
-def _same_upload(file: LocalFile, uploads: Sequence[Upload]) -> Upload | None:
-    """Readings are the same under any name. A layer's name can say where it lies."""
+def _same_upload(file: LocalFile, uploads: Sequence[UploadRow]) -> UploadRow | None:
+    """An identical upload, if any. A layer's name must match too: it can give a tile's position."""
 
     def how_read(hints: dict[str, Any]) -> dict[str, Any]:
         return {key: hint for key, hint in hints.items() if key not in (SOLE_SITE, TRACK)}

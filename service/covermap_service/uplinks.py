@@ -9,7 +9,7 @@ from typing import Any, Literal
 from covermap.core import InputError, Note
 from covermap.inputs import SURVEY, inspect_table, listed, parse_uplink, place_sites
 from covermap_service.scratch import scratch_folder
-from covermap_service.store import Inbox, Store, Upload
+from covermap_service.store import Inbox, Store, UploadRow
 from covermap_service.store.tables import new_id
 from covermap_service.uploads import READINGS, SITES, LocalFile
 
@@ -35,7 +35,7 @@ def deliver(store: Store, project_id: str, server: str, message: dict[str, Any])
 
 
 def gather(store: Store, project_id: str) -> None:
-    """Move the waiting uplinks into an upload, which takes in earlier ones of no greater order.
+    """Move the waiting uplinks into an upload, merged with earlier ones up to twice its size.
 
     Each upload that stays is then over twice the next, so however often this is called, n uplinks
     lie in about log2(n) uploads and each is copied about as many times.
@@ -43,13 +43,13 @@ def gather(store: Store, project_id: str) -> None:
     inbox = Inbox(store, project_id)
     while waiting := inbox.waiting(MAX_UPLINKS_PER_UPLOAD):
         in_use = store.uploads(project_id)
-        earlier, count = _to_take_in(in_use, len(waiting))
+        earlier, count = _uploads_to_merge(in_use, len(waiting))
         with scratch_folder() as scratch:
             file = LocalFile(scratch / _NAME, _NAME, {_COUNT: count})
             with file.path.open("wb") as log:
                 log.writelines(store.files.read(upload.file) for upload in earlier)
                 log.writelines(f"{delivery.message}\n".encode() for delivery in waiting)
-            upload = Upload(
+            upload = UploadRow(
                 id=new_id(),
                 project_id=project_id,
                 kind=READINGS,
@@ -57,14 +57,14 @@ def gather(store: Store, project_id: str) -> None:
                 reading_hints=file.hints,
                 summary=_receipt(file, store, in_use, scratch),
             )
-            inbox.hand_over(waiting, earlier, upload, file.path)
+            inbox.merge_into_upload(waiting, earlier, upload, file.path)
         if len(waiting) < MAX_UPLINKS_PER_UPLOAD:
-            return  # those that came meanwhile can wait, or a busy network would never let go
+            return  # leave later arrivals, or on a busy network this loop would never end
 
 
-def _to_take_in(in_use: Sequence[Upload], count: int) -> tuple[list[Upload], int]:
+def _uploads_to_merge(in_use: Sequence[UploadRow], count: int) -> tuple[list[UploadRow], int]:
     """The latest gathered uploads that `count` new uplinks absorb, and how many that makes."""
-    earlier: list[Upload] = []
+    earlier: list[UploadRow] = []
     for upload in reversed([upload for upload in in_use if _COUNT in upload.reading_hints]):
         held = upload.reading_hints[_COUNT]
         if held > 2 * count or held + count > MAX_UPLINKS_PER_UPLOAD:
@@ -75,7 +75,7 @@ def _to_take_in(in_use: Sequence[Upload], count: int) -> tuple[list[Upload], int
 
 
 def _receipt(
-    file: LocalFile, store: Store, in_use: Sequence[Upload], scratch: Path
+    file: LocalFile, store: Store, in_use: Sequence[UploadRow], scratch: Path
 ) -> dict[str, Any]:
     """The uplinks were acknowledged long ago, so a fault in them is noted and not raised."""
     try:

@@ -24,7 +24,7 @@ from covermap.inputs import (
 from covermap_service.antennas import Antennas
 from covermap_service.bodies import Cell
 from covermap_service.scratch import safe_name
-from covermap_service.store import Store, Upload
+from covermap_service.store import Store, UploadRow
 from covermap_service.store.records import TRACK
 
 SITES, READINGS = "sites", "readings"
@@ -49,7 +49,11 @@ class LocalFile:
 
     @classmethod
     def of(
-        cls, upload: Upload, store: Store, scratch: Path, among: Sequence[Upload] | None = None
+        cls,
+        upload: UploadRow,
+        store: Store,
+        scratch: Path,
+        among: Sequence[UploadRow] | None = None,
     ) -> Self:
         """A site list takes its antennas from `among`, or else from the uploads now in use."""
         if among is None:

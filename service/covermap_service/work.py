@@ -25,13 +25,13 @@ from covermap_service.bodies import Body
 from covermap_service.options import MapBody, PlanBody
 from covermap_service.products import make_map
 from covermap_service.runner import Run, Work
-from covermap_service.store import Job, JobKind, Store, Upload
+from covermap_service.store import JobKind, JobRow, Store, UploadRow
 from covermap_service.uploads import READINGS, SITES, LocalFile
 from covermap_workers.cache import StoredCache
 
 MODEL_FILE = f"model{MODEL_SUFFIX}"
 _PLAN_FILE = "plan.json"
-_KNOWN = ("given", "logged")  # positions that owe nothing to the levels read
+_KNOWN = ("given", "logged")  # positions that were not estimated from the readings
 _FIT_SHARE = 0.25  # of a job's progress
 
 
@@ -43,7 +43,7 @@ class ProjectInputs:
     layers: dict[str, Path]
 
     @classmethod
-    def open(cls, store: Store, uploads: Sequence[Upload], body: Body, scratch: Path) -> Self:
+    def open(cls, store: Store, uploads: Sequence[UploadRow], body: Body, scratch: Path) -> Self:
         files = [(upload.kind, LocalFile.of(upload, store, scratch, uploads)) for upload in uploads]
         single = {kind: file for kind, file in files if kind != READINGS}
         surveys = [file for kind, file in files if kind == READINGS]
@@ -64,7 +64,7 @@ class ProjectInputs:
 
     @classmethod
     def open_to_check(
-        cls, store: Store, uploads: Sequence[Upload], body: MapBody | PlanBody, scratch: Path
+        cls, store: Store, uploads: Sequence[UploadRow], body: MapBody | PlanBody, scratch: Path
     ) -> Self:
         """A request does not wait for downloads, so it is checked without such terrain."""
         if body.terrain:
@@ -92,7 +92,7 @@ def check_plan_request(store: Store, inputs: ProjectInputs, body: PlanBody) -> N
     check_plan(inputs.model.unfitted, _plan_options(store, inputs, body))
 
 
-def stored_plan(store: Store, job: Job) -> Plan:
+def stored_plan(store: Store, job: JobRow) -> Plan:
     return Plan.from_json(store.files.read(f"{job.folder}/{_PLAN_FILE}"))
 
 
@@ -101,7 +101,7 @@ def run_map(run: Run) -> dict[str, Any]:
     inputs, model = _fit(run, body, body.use_readings)
     options = body.options(GridOptions, inputs.layers)
     cache = StoredCache(f"{run.store.files.url}/{run.job.project_id}/stages")
-    in_reach = run.cluster.shares_disk or not cache.is_folder
+    workers_see_cache = run.cluster.shares_disk or not cache.is_folder
     facts = make_map(
         model,
         options,
@@ -109,7 +109,7 @@ def run_map(run: Run) -> dict[str, Any]:
         title=run.store.project(run.job.project_id).name,
         surveyed=None if body.use_readings else inputs.surveyed(options),
         cluster=run.cluster,
-        cache=cache if in_reach else None,
+        cache=cache if workers_see_cache else None,
         progress=lambda stage, done: run.progress(stage, _FIT_SHARE + (1 - _FIT_SHARE) * done),
     )
     save_fitted(model, run.results / MODEL_FILE, names_only=True)

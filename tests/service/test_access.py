@@ -41,7 +41,7 @@ def filled(path, **ids):
     return re.sub(r"\{(\w+)\}", lambda part: ids.get(part[1], "0"), path)
 
 
-class World:
+class TwoProjects:
     """Two projects, each with a map and a plan. The service needs keys."""
 
     def __init__(self, service):
@@ -68,7 +68,7 @@ class World:
 def world(cluster, tmp_path_factory):
     with closing(Store.open(tmp_path_factory.mktemp("data"))) as store:
         with Service(store, cluster) as service:
-            world = World(service)
+            world = TwoProjects(service)
         yield world
 
 

@@ -12,7 +12,7 @@ from sqlalchemy import select
 from covermap.core.errors import InputError
 from covermap_service.errors import NotFoundError, StoreError
 from covermap_service.settings import Settings
-from covermap_service.store import Job, JobKind, Store
+from covermap_service.store import JobKind, JobRow, Store
 from covermap_service.store.tables import Base
 from tests.service.real import free_port
 
@@ -33,7 +33,7 @@ def test_each_job_is_claimed_once_and_a_locked_one_holds_up_no_other(store):
     project = store.add_project("Valley")
     first, *rest = (store.add_job(project.id, JobKind.MAP, {}, []).id for _ in range(13))
     with store.transaction() as session, ThreadPoolExecutor(4) as pool:
-        session.execute(select(Job.id).filter_by(id=first).with_for_update())
+        session.execute(select(JobRow.id).filter_by(id=first).with_for_update())
         claimed = pool.map(store.claim_job, [JobKind.MAP] * 16)
         assert sorted(job.id for job in claimed if job) == sorted(rest)
 
@@ -44,7 +44,7 @@ def test_only_a_job_whose_lease_has_lapsed_is_taken_back(store):
         store.add_job(project.id, JobKind.MAP, {}, [])
     alive, _dead = store.claim_job(JobKind.MAP), store.claim_job(JobKind.MAP)
     with store.transaction() as session:
-        for job in session.scalars(select(Job)):
+        for job in session.scalars(select(JobRow)):
             job.heartbeat_at -= timedelta(hours=1)
     store.renew_lease(alive)
     store.recover_jobs()

@@ -1,1 +1,1 @@
-"""Who may ask what. `Gate` decides it for every request, before any route sees one."""
+"""Authentication and authorisation. `Gate` checks every request before any route sees it."""

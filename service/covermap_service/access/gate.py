@@ -1,4 +1,4 @@
-"""The one place where a request is let in or refused, before its body is read."""
+"""Middleware that authenticates, rate-limits and authorises a request before its body is read."""
 
 import math
 import re
@@ -77,7 +77,7 @@ class Gate:
         raise unauthorized("This API key was revoked, or never existed.")
 
     def _count(self, request: Request, grant: Grant, cost: float) -> None:
-        """A key has one allowance. Others have one by address, as a link has many users."""
+        """Rate-limit by key, or otherwise by address, since a share link has many users."""
         has_key = grant.holder and not grant.map_id
         address = request.client.host if request.client and not has_key else None
         if wait_s := self._rate.take((grant.scope, grant.holder, address), cost):

@@ -50,7 +50,7 @@ class Grant:
             return
         if owned := _OWNED.fullmatch(request):
             if not self._reaches(owned["kind"], owned["id"], project_of):
-                # In the store's own words, so that what is another's cannot be told from nothing.
+                # The same message as for a missing id, to hide other projects' ids.
                 raise NotFoundError(f"There is no {owned['kind']} {owned['id']!r}.")
         elif self.project_id and not _ANY_KEY.fullmatch(request):
             raise HTTPException(403, "This needs a key to every project.")

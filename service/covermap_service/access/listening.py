@@ -17,7 +17,7 @@ def check_exposure(settings: Settings, store: Store) -> None:
 
 
 def check_certificate(settings: Settings) -> None:
-    """Load it as the server will, which would say so only after the slow part of starting."""
+    """Load the certificate now, since the server would report a bad one only late in startup."""
     if settings.tls_cert is None:
         if settings.tls_key:
             raise InputError("--tls-key needs its certificate, as --tls-cert.")

@@ -1,4 +1,4 @@
-"""What guards a service that has no keys: only this machine reaches it, and no foreign web page."""
+"""Guards for a service with no keys: loopback only, and no requests from other origins."""
 
 from collections.abc import Collection
 from ipaddress import ip_address
@@ -16,7 +16,7 @@ def is_loopback(host: str) -> bool:
 
 
 def refuse_foreign_pages(request: HTTPConnection, cors_origins: Collection[str]) -> None:
-    """Host gives away a page that points its own name at loopback, and Origin any other."""
+    """Check the Host header against DNS rebinding, and Origin against cross-site requests."""
     host = request.headers.get("host", "").lower()
     name = host[1:].partition("]")[0] if host.startswith("[") else host.partition(":")[0]
     own_name, _port = request.scope.get("server") or (None, None)

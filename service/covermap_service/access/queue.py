@@ -3,11 +3,11 @@
 from sqlalchemy import func, select
 
 from covermap_service.errors import BusyError
-from covermap_service.store import Job, Status, Store
+from covermap_service.store import JobRow, Status, Store
 
 
 def check_queue(store: Store, max_queued_jobs: int) -> None:
-    waiting = select(func.count()).select_from(Job).filter_by(status=Status.QUEUED)
+    waiting = select(func.count()).select_from(JobRow).filter_by(status=Status.QUEUED)
     with store.engine.connect() as connection:
         if connection.execute(waiting).scalar_one() >= max_queued_jobs:
             raise BusyError(

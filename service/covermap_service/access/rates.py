@@ -8,7 +8,7 @@ MAX_CALLERS = 100_000
 
 
 class RateLimit:
-    """A token bucket for each caller, which holds one minute's requests. Not for threads."""
+    """A token bucket for each caller, which holds one minute's requests. Not thread-safe."""
 
     def __init__(self, per_minute: int, clock: Callable[[], float] = time.monotonic) -> None:
         self.per_minute = per_minute

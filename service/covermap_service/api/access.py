@@ -1,4 +1,4 @@
-"""Putting the gate before the API, asking it what one may do, and share links."""
+"""The access middleware, the route that reports a caller's rights, and share links."""
 
 from datetime import datetime
 from typing import Annotated, Any, Literal
@@ -21,7 +21,7 @@ router = APIRouter(tags=["Access"])
 
 
 def install(app: FastAPI, store: Store, settings: Settings) -> None:
-    """The last added is the first to see a request. A page can so read why it was refused."""
+    """Add the middleware. The last added runs first, so refusals carry CORS headers too."""
     app.add_middleware(Gate, keyring=Keyring(store), settings=settings)
     if settings.cors_origins:
         app.add_middleware(
@@ -111,7 +111,7 @@ def create_share_link(
 
 @router.get("/maps/{map_id}/share-links")
 def list_share_links(job: TheMap, service: TheService) -> list[ShareLink]:
-    """Those in use, oldest first, without their addresses."""
+    """The map's share links, oldest first, without their addresses."""
     return [ShareLink.model_validate(link) for link in Keyring(service.store).links(job.id)]
 
 

@@ -1,4 +1,4 @@
-"""Taking a project away as one file, and bringing one in."""
+"""Exporting a project as one archive, and importing one."""
 
 from itertools import chain
 from urllib.parse import quote
@@ -26,7 +26,7 @@ _ZIP = "application/zip"
 def export_project(project: TheProject, service: TheService) -> StreamingResponse:
     """Every upload, map and plan in one zip file. Keys and share links are not in it."""
     pieces = archive.pack_project(service.store, project.id)
-    first = next(pieces)  # while an error can still be the answer
+    first = next(pieces)  # before streaming starts, so that an error can still set the status
     name = quote(safe_name(f"{project.name[:60]}.covermap.zip"))
     headers = {"Content-Disposition": f"attachment; filename*=utf-8''{name}"}
     return StreamingResponse(chain([first], pieces), media_type=_ZIP, headers=headers)

@@ -75,6 +75,6 @@ def get_hillshade(
 def get_mapped_hillshade(
     job: FinishedMap, z: Zoom, x: Index, y: Index, request: Request
 ) -> Response:
-    """The same of the terrain layer that the map was made from."""
+    """An XYZ tile of the terrain layer that the map was made from, shaded."""
     png = request.app.state.hillshades.render(job.inputs, z, x, y)
     return Response(png, media_type="image/png")

@@ -8,7 +8,7 @@ from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from covermap import __version__
-from covermap_service.store import Job
+from covermap_service.store import JobRow
 
 # Private, because a shared cache would answer for a key that it cannot check.
 _FOR_EVER = "private, max-age=31536000, immutable"
@@ -20,8 +20,8 @@ class AlreadyCached(Exception):  # noqa: N818
     """The client has the answer, so no work need be done."""
 
 
-def never_changes(request: Request, job: Job) -> None:
-    """Let the answer be kept. Its tag comes from the question, so it is known before any work."""
+def mark_immutable(request: Request, job: JobRow) -> None:
+    """Mark the response as immutable. The ETag depends on the request, so a 304 needs no work."""
     question = f"{__version__} {job.folder} {request.url}"
     tag = f'"{hashlib.sha256(question.encode(errors="replace")).hexdigest()[:32]}"'
     # Weak, since some exports hold the time at which they were written.
@@ -36,7 +36,7 @@ async def not_modified(_request: Request, _error: Exception) -> Response:
 
 
 class CacheHeaders:
-    """Adds what `never_changes` chose, unless the request then failed."""
+    """Adds what `mark_immutable` chose, unless the request then failed."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app

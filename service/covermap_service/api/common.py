@@ -7,11 +7,11 @@ from typing import Annotated, Any
 from fastapi import Depends, Path as InPath, Request
 from fastapi.responses import FileResponse
 
-from covermap_service.api.caching import never_changes
+from covermap_service.api.caching import mark_immutable
 from covermap_service.errors import NotFoundError, NotReadyError
 from covermap_service.scratch import safe_name
 from covermap_service.service import Service
-from covermap_service.store import Job, JobKind, Project, Status
+from covermap_service.store import JobKind, JobRow, ProjectRow, Status
 
 
 async def _service(request: Request) -> Service:
@@ -21,43 +21,43 @@ async def _service(request: Request) -> Service:
 TheService = Annotated[Service, Depends(_service)]
 
 
-def _project(project_id: str, service: TheService) -> Project:
+def _project(project_id: str, service: TheService) -> ProjectRow:
     return service.store.project(project_id)
 
 
-def _map(map_id: str, service: TheService) -> Job:
+def _map(map_id: str, service: TheService) -> JobRow:
     return service.store.job(JobKind.MAP, map_id)
 
 
-def _plan(plan_id: str, service: TheService) -> Job:
+def _plan(plan_id: str, service: TheService) -> JobRow:
     return service.store.job(JobKind.PLAN, plan_id)
 
 
-TheProject = Annotated[Project, Depends(_project)]
-TheMap = Annotated[Job, Depends(_map)]
-ThePlan = Annotated[Job, Depends(_plan)]
+TheProject = Annotated[ProjectRow, Depends(_project)]
+TheMap = Annotated[JobRow, Depends(_map)]
+ThePlan = Annotated[JobRow, Depends(_plan)]
 
 
-def _finished(job: Job, request: Request) -> Job:
+def _finished(job: JobRow, request: Request) -> JobRow:
     if job.status == Status.DONE:
         if request.method == "GET":
-            never_changes(request, job)
+            mark_immutable(request, job)
         return job
     if job.status in (Status.QUEUED, Status.RUNNING):
         raise NotReadyError(f"The {job.kind} is {job.status}. Ask again when its status is done.")
     raise NotReadyError(f"The {job.kind} has no result: {job.error or f'it was {job.status}.'}")
 
 
-async def _finished_map(job: TheMap, request: Request) -> Job:
+async def _finished_map(job: TheMap, request: Request) -> JobRow:
     return _finished(job, request)
 
 
-async def _finished_plan(job: ThePlan, request: Request) -> Job:
+async def _finished_plan(job: ThePlan, request: Request) -> JobRow:
     return _finished(job, request)
 
 
-FinishedMap = Annotated[Job, Depends(_finished_map)]
-FinishedPlan = Annotated[Job, Depends(_finished_plan)]
+FinishedMap = Annotated[JobRow, Depends(_finished_map)]
+FinishedPlan = Annotated[JobRow, Depends(_finished_plan)]
 
 
 def choice(registry: Mapping[str, Any]) -> Any:
@@ -80,7 +80,7 @@ def documented_files(media_types: Iterable[str]) -> dict[int | str, dict[str, An
 
 def download(
     service: Service,
-    job: Job,
+    job: JobRow,
     suffix: str,
     media_type: str,
     write: Callable[[Path], Any],

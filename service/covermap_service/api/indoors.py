@@ -25,7 +25,7 @@ from covermap_service.api.schemas import Answer
 from covermap_service.errors import NotFoundError
 from covermap_service.layers import FLOOR_PLAN, open_plan
 from covermap_service.scratch import scratch_folder
-from covermap_service.store import Store, Upload
+from covermap_service.store import Store, UploadRow
 from covermap_service.uploads import LocalFile
 from covermap_service.xyz import band_of, render_local_tile, require_indoors
 
@@ -116,7 +116,7 @@ def get_local_tile(
     return Response(png, media_type="image/png")
 
 
-def _plan_among(uploads: Sequence[Upload], store: Store, owner: str) -> _GeoJSON:
+def _plan_among(uploads: Sequence[UploadRow], store: Store, owner: str) -> _GeoJSON:
     upload = next((each for each in uploads if each.kind == FLOOR_PLAN), None)
     if upload is None:
         raise NotFoundError(f"The {owner} has no floor_plan layer.")

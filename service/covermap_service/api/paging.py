@@ -43,7 +43,7 @@ class Page:
 
 
 def _cursor(row: Listed) -> str:
-    """A place in the order, which still means the same once its row has been deleted."""
+    """A sort key, which stays valid as a cursor after its row is deleted."""
     return f"{row.created_at:%Y%m%d%H%M%S%f}-{row.id}"
 
 

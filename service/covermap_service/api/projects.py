@@ -49,7 +49,7 @@ def put_sites(
 ) -> Receipt | Inspection:
     """Replace the site list. A list that lacks a site of the project's readings is refused."""
     if dry_run:
-        return _tried(service, project.id, SITES, file)
+        return _dry_run(service, project.id, SITES, file)
     return Receipt.of(service.put_sites(project.id, file))
 
 
@@ -75,7 +75,7 @@ def add_readings(
     """Add to the project's readings. The answer says what was kept, and what was set aside."""
     if dry_run:
         response.status_code = 200
-        return _tried(service, project.id, READINGS, file)
+        return _dry_run(service, project.id, READINGS, file)
     return Receipt.of(service.add_readings(project.id, file))
 
 
@@ -111,7 +111,7 @@ def put_layer(
     """
     require(kind, LAYERS, "kind of layer")
     if dry_run:
-        return _tried(service, project.id, kind, file)
+        return _dry_run(service, project.id, kind, file)
     return Receipt.of(service.put_layer(project.id, kind, file))
 
 
@@ -133,6 +133,6 @@ def list_uploads(
     return [Receipt.of(upload) for upload in page.of(uploads)]
 
 
-def _tried(service: Service, project_id: str, kind: str, file: LocalFile) -> Inspection:
+def _dry_run(service: Service, project_id: str, kind: str, file: LocalFile) -> Inspection:
     summary = service.try_upload(project_id, kind, file)
     return Inspection(options=file.hints.get(OPTIONS, {}), **summary)

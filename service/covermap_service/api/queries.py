@@ -1,4 +1,4 @@
-"""Questions put to a finished map: addresses, routes, shares, readings and holes."""
+"""Queries on a finished map: addresses, routes, shares, readings and holes."""
 
 import json
 import shutil
@@ -61,8 +61,8 @@ _TABLE = {200: documented_files(["text/csv"])[200] | {"model": Rows}}
 
 
 @dataclass(frozen=True)
-class _Question:
-    """The map that is asked, and the form in which the answer is wanted."""
+class _MapQuery:
+    """The map to query, and the format of the response."""
 
     job: FinishedMap
     service: TheService
@@ -85,66 +85,64 @@ class _Question:
         return Response(body, media_type="application/json")
 
 
-Question = Annotated[_Question, Depends()]
+MapQuery = Annotated[_MapQuery, Depends()]
 
 
 @router.post("/points", openapi_extra=documented_body(_PLACES), responses=_TABLE | documented(413))
-def look_up_points(question: Question, file: RowsOrFormFile) -> Response:
+def look_up_points(query: MapQuery, file: RowsOrFormFile) -> Response:
     """Your rows, each followed by the map's values there. They are null outside the map."""
-    with question.open() as stored:
+    with query.open() as stored:
         table = coverage_at(stored, file.source(), file.name, file.options)
-    return question.reply(table.rows, table.notes)
+    return query.reply(table.rows, table.notes)
 
 
 @router.post("/route", openapi_extra=documented_body(_PLACES), responses=_TABLE | documented(413))
-def look_up_route(
-    question: Question, file: RowsOrFormFile, step_m: float | None = None
-) -> Response:
+def look_up_route(query: MapQuery, file: RowsOrFormFile, step_m: float | None = None) -> Response:
     """The map's values along lines, or points in order, at most `step_m` or a cell apart."""
-    with question.open() as stored:
+    with query.open() as stored:
         table = coverage_along(stored, file.source(), file.name, file.options, step_m=step_m)
-    return question.reply(table.rows, table.notes)
+    return query.reply(table.rows, table.notes)
 
 
 @router.post("/share", responses=_TABLE | documented(413))
 def look_up_share(
-    question: Question, zones: UploadFile | None = None, population: UploadFile | None = None
+    query: MapQuery, zones: UploadFile | None = None, population: UploadFile | None = None
 ) -> Response:
     """The covered share of each polygon in `zones`, or of the whole map; null for an empty area.
 
     `population` is a GeoTIFF of people per cell, which adds the share of people.
     """
-    polygons = _saved(zones, question.scratch / "zones") if zones else None
-    people = _saved(population, question.scratch / "population") if population else None
-    with question.open() as stored:
-        return question.reply(covered_shares(stored, polygons, people))
+    polygons = _saved(zones, query.scratch / "zones") if zones else None
+    people = _saved(population, query.scratch / "population") if population else None
+    with query.open() as stored:
+        return query.reply(covered_shares(stored, polygons, people))
 
 
 @router.get("/readings", responses=_TABLE | CACHED)
-def list_residuals(question: Question, site: str | None = None, limit: Limit = 20_000) -> Response:
+def list_residuals(query: MapQuery, site: str | None = None, limit: Limit = 20_000) -> Response:
     """The local means that the map was made from, each with its level and residual.
 
     `count` says how many there are. Past `limit`, the rows are an even and repeatable sample.
     """
     name = path_beside(RASTER).name
     try:
-        content = question.service.store.files.read(f"{question.job.folder}/{name}")
+        content = query.service.store.files.read(f"{query.job.folder}/{name}")
     except FileNotFoundError:
         raise NotFoundError("This map did not keep its readings. Ask for a new one.") from None
     kept = MapPoints.parse(content, name)
     if site is not None and site not in set(kept.sites["site"]):
         raise NotFoundError(f"This map has no site {site!r}.")
     rows = kept.readings if site is None else kept.readings[kept.readings["site"] == site]
-    return question.reply(rows[random_subset(len(rows), limit)], count=len(rows))
+    return query.reply(rows[random_subset(len(rows), limit)], count=len(rows))
 
 
 @router.get("/holes", responses=_TABLE | CACHED)
-def list_holes(question: Question, limit: Limit = 100, outlines: bool = False) -> Response:
+def list_holes(query: MapQuery, limit: Limit = 100, outlines: bool = False) -> Response:
     """The holes, largest first, each with the middle of its widest part and its box.
 
     `outlines` adds each one's rings for drawing, as `[lon, lat]` or, indoors, `[x_m, y_m]`.
     """
-    with question.open() as stored:
+    with query.open() as stored:
         holes = find_holes(stored)
         rows = [
             describe_hole(hole, stored) | stored.box(*hole.outline.bounds) for hole in holes[:limit]
@@ -154,7 +152,7 @@ def list_holes(question: Question, limit: Limit = 100, outlines: bool = False) -
         if outlines:
             table["outline"] = [rings_to_draw(hole, stored) for hole in holes[:limit]]
     total_km2 = sum((hole.area_km2 for hole in holes), 0.0)
-    return question.reply(table, count=len(holes), total_km2=total_km2)
+    return query.reply(table, count=len(holes), total_km2=total_km2)
 
 
 def _saved(upload: UploadFile, folder: Path) -> Path:

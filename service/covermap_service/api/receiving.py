@@ -22,7 +22,7 @@ _FILE = {"type": "string", "format": "binary"}
 
 
 class BodyLimit:
-    """Counts a body as it streams in. Starlette's own limit cannot answer with a problem."""
+    """Counts a body as it streams in. Starlette's own limit cannot send problem details."""
 
     def __init__(self, app: ASGIApp, max_mb: float) -> None:
         self._app = app

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, Field, StringConstraints
 
 from covermap_service.bodies import Body
-from covermap_service.store import Status, Upload
+from covermap_service.store import Status, UploadRow
 from covermap_service.uploads import OPTIONS
 
 Id = Annotated[str, Field(examples=["6f1c2a9e0b7d4c53a8e4f0d1b2c3a495"])]
@@ -74,7 +74,7 @@ class Receipt(Inspection, Input):
     """When it was withdrawn or replaced. Null while it is in use."""
 
     @classmethod
-    def of(cls, upload: Upload) -> Self:
+    def of(cls, upload: UploadRow) -> Self:
         fields = Input.model_validate(upload).model_dump()
         options = upload.reading_hints.get(OPTIONS, {})
         return cls(**fields, withdrawn_at=upload.withdrawn_at, options=options, **upload.summary)

@@ -15,7 +15,7 @@ from covermap_service.api.maps import RASTER
 from covermap_service.api.problems import documented
 from covermap_service.api.schemas import Answer
 from covermap_service.service import Service
-from covermap_service.store import Job
+from covermap_service.store import JobRow
 from covermap_service.xyz import band_of
 
 router = APIRouter(tags=["Maps"], responses=documented(409) | CACHED)
@@ -103,7 +103,7 @@ def get_wmts_capabilities(job: FinishedMap, service: TheService, request: Reques
 
 
 @contextmanager
-def _open(service: Service, job: Job) -> Iterator[StoredMap]:
+def _open(service: Service, job: JobRow) -> Iterator[StoredMap]:
     with open_map(service.store.files.address(f"{job.folder}/{RASTER}")) as stored:
         yield stored
 
@@ -113,11 +113,11 @@ def _footprint(stored: StoredMap) -> Footprint:
     return Footprint.of(stored.raster).require_tiles()
 
 
-def _title(service: Service, job: Job) -> str:
+def _title(service: Service, job: JobRow) -> str:
     return service.store.project(job.project_id).name
 
 
-def _tiles_url(request: Request, job: Job, band: str, placeholders: str) -> str:
+def _tiles_url(request: Request, job: JobRow, band: str, placeholders: str) -> str:
     return f"{request.url_for('get_map', map_id=job.id)}/tiles/{band}/{placeholders}.png"
 
 

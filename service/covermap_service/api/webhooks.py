@@ -33,9 +33,9 @@ class Acknowledgement(Answer):
 
 
 def gather_uplinks(request: Request, service: TheService) -> None:
-    """Before a request about a project, so that it sees every uplink that was acknowledged.
+    """Gather waiting uplinks before a request about a project, so that it sees them all.
 
-    Not before a withdrawal, which names an upload that gathering could replace.
+    A DELETE is skipped, because gathering could replace the upload that it names.
     """
     project_id = request.path_params.get("project_id")
     if project_id and request.method != "DELETE":
@@ -87,7 +87,7 @@ def _event(body: bytes) -> dict[str, Any]:
         raise InputError(
             "The body must be one JSON object. Have the server send JSON, not Protobuf."
         )
-    # What is stored must be readable later, from deeper in the stack than here.
+    # Limit nesting, since the event is parsed again later with less room on the call stack.
     level: list[Any] = [event]
     for _ in range(MAX_NESTING):
         inner = (each.values() if isinstance(each, dict) else each for each in level)

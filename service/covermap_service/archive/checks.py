@@ -1,4 +1,4 @@
-"""An archive may come from anyone, and the service trusts its store. These checks stand between."""
+"""Checks on an archive's files, which are untrusted, before they enter the trusted store."""
 
 import re
 from collections.abc import Callable
@@ -14,7 +14,7 @@ from covermap.sampling import Plan
 from covermap_service.layers import LAYERS
 from covermap_service.uploads import LocalFile
 
-# Those that may be rasters. The other uploads meet the checks of their arrival at every reading.
+# Layers that may be rasters. Other uploads are validated again each time they are read.
 _RASTER_LAYERS = ("terrain", "clutter", "weights")
 # A report is served from the API's origin. With this policy first in it, no script in it can run.
 _FORBIDS_SCRIPTS = re.compile(

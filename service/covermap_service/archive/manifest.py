@@ -36,7 +36,7 @@ class Record(BaseModel):
 
 
 class Hints(Record):
-    """As an upload's own, less the place of its track."""
+    """An upload's reading hints, without its track's key in the store."""
 
     json_rows: bool = False
     sole_site: str = ""

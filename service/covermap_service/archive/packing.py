@@ -20,17 +20,17 @@ from covermap_service.archive.manifest import (
 )
 from covermap_service.errors import NotFoundError, StoreError
 from covermap_service.scratch import scratch_folder
-from covermap_service.store import Job, Project, Store, Upload
-from covermap_service.store.inbox import Delivery
+from covermap_service.store import JobRow, ProjectRow, Store, UploadRow
+from covermap_service.store.inbox import DeliveryRow
 from covermap_service.uploads import TRACK
 
 _PIECE_BYTES = 2**20
 
 
 def pack_project(store: Store, project_id: str) -> Iterator[bytes]:
-    """The project as it was when the first piece was asked for."""
-    outlet = _Outlet()
-    with scratch_folder() as scratch, ZipFile(outlet, "w") as archive:
+    """Stream the archive of the project as it is when the first piece is requested."""
+    buffer = _StreamBuffer()
+    with scratch_folder() as scratch, ZipFile(buffer, "w") as archive:
         for member, path in _members(store, project_id, scratch):
             entry = ZipInfo(member)
             entry.file_size = path.stat().st_size  # which decides whether it needs Zip64
@@ -38,9 +38,9 @@ def pack_project(store: Store, project_id: str) -> Iterator[bytes]:
             with path.open("rb") as source, archive.open(entry, "w") as target:
                 while piece := source.read(_PIECE_BYTES):
                     target.write(piece)
-                    yield outlet.drain()
+                    yield buffer.drain()
             path.unlink()
-    yield outlet.drain()
+    yield buffer.drain()
 
 
 def _members(store: Store, project_id: str, scratch: Path) -> Iterator[tuple[str, Path]]:
@@ -67,9 +67,9 @@ def _write_records(store: Store, project_id: str, folder: Path) -> dict[str, str
             query = select(table).filter_by(project_id=project_id)
             return list(session.scalars(query.order_by(table.created_at, table.id)))
 
-        if not (project := session.get(Project, project_id)):
+        if not (project := session.get(ProjectRow, project_id)):
             raise NotFoundError(f"There is no project {project_id!r}.")
-        uploads, jobs = oldest_first(Upload), oldest_first(Job)
+        uploads, jobs = oldest_first(UploadRow), oldest_first(JobRow)
         manifest = Manifest(
             covermap_archive=1,
             version=__version__,
@@ -79,7 +79,7 @@ def _write_records(store: Store, project_id: str, folder: Path) -> dict[str, str
             jobs=[_job_record(job) for job in jobs],
         )
         (folder / MANIFEST).write_text(manifest.model_dump_json(exclude_unset=True), "utf-8")
-        deliveries = select(Delivery).filter_by(project_id=project_id)
+        deliveries = select(DeliveryRow).filter_by(project_id=project_id)
         with (folder / UPLINKS).open("w", encoding="utf-8") as lines:
             for delivery in session.scalars(deliveries.execution_options(yield_per=1000)):
                 print(UplinkRecord.model_validate(delivery).model_dump_json(), file=lines)
@@ -94,13 +94,13 @@ def _write_records(store: Store, project_id: str, folder: Path) -> dict[str, str
     return keys
 
 
-def _upload_record(upload: Upload) -> UploadRecord:
+def _upload_record(upload: UploadRow) -> UploadRecord:
     hints = dict(upload.reading_hints)
     track_name = hints.pop(TRACK, {}).get("name")
     return UploadRecord(**_fields(UploadRecord, upload, hints=hints, track_name=track_name))
 
 
-def _job_record(job: Job) -> JobRecord:
+def _job_record(job: JobRow) -> JobRecord:
     return JobRecord(**_fields(JobRecord, job, inputs=[upload.id for upload in job.inputs]))
 
 
@@ -108,7 +108,7 @@ def _fields(record: type[UploadRecord | JobRecord], row: object, **given: Any) -
     return {name: getattr(row, name) for name in record.model_fields.keys() - given} | given
 
 
-class _Outlet(io.RawIOBase):
+class _StreamBuffer(io.RawIOBase):
     """A file that cannot seek, so that ZipFile never goes back to what has been sent."""
 
     def __init__(self) -> None:

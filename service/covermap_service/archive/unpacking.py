@@ -28,15 +28,15 @@ from covermap_service.archive.manifest import (
     UploadRecord,
 )
 from covermap_service.scratch import safe_name, scratch_folder
-from covermap_service.store import Job, Project, Status, Store, Upload
-from covermap_service.store.inbox import Delivery
+from covermap_service.store import JobRow, ProjectRow, Status, Store, UploadRow
+from covermap_service.store.inbox import DeliveryRow
 from covermap_service.store.tables import new_id, now
 from covermap_service.uploads import TRACK, LocalFile
 
 _UNFINISHED = "It was not finished when the project was exported. Ask for it again."
 
 
-def import_project(store: Store, path: Path, name: str) -> Project:
+def import_project(store: Store, path: Path, name: str) -> ProjectRow:
     """Everything gets a new id, so an archive can never touch what the store already has."""
     with scratch_folder() as scratch:
         with path.open("rb") as file, _refusing(name), ZipFile(file) as archive:
@@ -100,7 +100,7 @@ class _Draft:
         old_ids = [upload.id for upload in manifest.uploads] + [job.id for job in manifest.jobs]
         self._ids = dict(zip(old_ids, sorted(new_id() for _ in old_ids), strict=True))
 
-        self.project = Project(id=new_id(), name=manifest.name, created_at=manifest.created_at)
+        self.project = ProjectRow(id=new_id(), name=manifest.name, created_at=manifest.created_at)
         self._uploads = {record.id: self._upload(record) for record in manifest.uploads}
         self._jobs = [self._job(record) for record in manifest.jobs]
         self._uplinks = self._take(UPLINKS, UPLINKS)
@@ -121,16 +121,16 @@ class _Draft:
                 session.add_all([*self._uploads.values(), *self._jobs])
                 deliveries = self._deliveries()
                 while batch := list(islice(deliveries, 1000)):
-                    session.connection().execute(insert(Delivery), batch)
+                    session.connection().execute(insert(DeliveryRow), batch)
         except BaseException:
             # A commit can succeed and its answer be lost. Then the files must stay.
             with suppress(Exception), store.transaction() as session:
-                if not session.get(Project, self.project.id):
+                if not session.get(ProjectRow, self.project.id):
                     store.files.remove(self.project.id)
             raise
 
-    def _upload(self, record: UploadRecord) -> Upload:
-        upload = Upload(
+    def _upload(self, record: UploadRecord) -> UploadRow:
+        upload = UploadRow(
             id=self._ids[record.id],
             project_id=self.project.id,
             reading_hints=record.hints.model_dump(exclude_unset=True),
@@ -150,8 +150,8 @@ class _Draft:
             upload.reading_hints[TRACK] = {"name": self._files[key].name, "file": key}
         return upload
 
-    def _job(self, record: JobRecord) -> Job:
-        job = Job(
+    def _job(self, record: JobRecord) -> JobRow:
+        job = JobRow(
             id=self._ids[record.id],
             project_id=self.project.id,
             inputs=[self._uploads[upload_id] for upload_id in record.inputs],
@@ -162,7 +162,7 @@ class _Draft:
         if record.status == Status.DONE:
             job.folder, job.progress = f"{self.project.id}/{job.kind}s/{job.id}/imported", 1.0
         elif record.status in (Status.QUEUED, Status.RUNNING):
-            # To queue it would be to run a request that this service's limits never saw.
+            # Do not queue it: the request was never checked against this service's limits.
             job.status, job.error, job.finished_at = Status.CANCELLED, _UNFINISHED, now()
         for name, member in record.members.items():
             if member in self._left or name not in OPTIONAL_RESULTS:

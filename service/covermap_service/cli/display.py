@@ -13,7 +13,7 @@ from rich.text import Text
 if TYPE_CHECKING:
     from covermap.core import Note
 
-# Told a stage's name and the fraction done, or None where that cannot be known.
+# Called with a stage's name and the fraction done, or None if that is unknown.
 Tell = Callable[[str, float | None], None]
 
 MAX_NOTES = 8
@@ -25,7 +25,7 @@ _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
 def say(text: str = "", *, style: str = "", label: str = "", stderr: bool = False) -> None:
     """Print one line. `style` is for the label if there is one, else for the text."""
     console = Console(stderr=stderr)
-    # A name from a file must neither steer the terminal nor be more than its encoding can hold.
+    # Text from a file may hold terminal escapes, or characters that the encoding lacks.
     plain = _CONTROL_CHARACTERS.sub(" ", text)
     plain = plain.encode(console.encoding, "replace").decode(console.encoding)
     line = Text.assemble((f"{label}: ", style), plain) if label else Text(plain, style)

@@ -11,8 +11,8 @@ import typer
 from covermap.core import Choice, Form, InputError, Number, Option, Whole
 
 
-class _Spelling(NamedTuple):
-    """How one kind of value is typed. `parse` is given the flag, for its error, and the value."""
+class _FlagSpec(NamedTuple):
+    """A flag's type and parser. `parse` takes the flag's name, for errors, and the value."""
 
     type: Any
     metavar: str | None
@@ -22,15 +22,15 @@ class _Spelling(NamedTuple):
 
 def flag_for(name: str, declared: Option) -> inspect.Parameter:
     """The parameter from which Typer makes the option's flag."""
-    spelling = _spelling(declared)
+    spec = _flag_spec(declared)
     flag = typer.Option(
         *filter(None, [declared.flag]),
-        metavar=spelling.metavar,
-        help=declared.help + " Repeat it for several." * spelling.repeats,
+        metavar=spec.metavar,
+        help=declared.help + " Repeat it for several." * spec.repeats,
         show_default=declared.unset or True,
         rich_help_panel=declared.section,
     )
-    kind = list[spelling.type] if spelling.repeats else spelling.type  # type: ignore[name-defined]
+    kind = list[spec.type] if spec.repeats else spec.type  # type: ignore[name-defined]
     default = None if declared.default == () else declared.default
     return inspect.Parameter(
         name,
@@ -44,21 +44,21 @@ def from_flag(name: str, declared: Option, value: Any) -> Any:
     """The option's value, from what Typer parsed."""
     if value is None or value == []:
         return declared.default
-    return _spelling(declared).parse(flag_name(name, declared), value)
+    return _flag_spec(declared).parse(flag_name(name, declared), value)
 
 
 def flag_name(name: str, declared: Option) -> str:
     return declared.flag or f"--{name.replace('_', '-')}"
 
 
-def _spelling(declared: Option) -> _Spelling:
+def _flag_spec(declared: Option) -> _FlagSpec:
     match declared.kind:
         case Number():
-            return _Spelling(float, "X")
+            return _FlagSpec(float, "X")
         case Whole():
-            return _Spelling(int, "N")
+            return _FlagSpec(int, "N")
         case Choice(words):
-            return _Spelling(Literal[words], None)
+            return _FlagSpec(Literal[words], None)
         case Form() as form:
             return _FORMS[form]
 
@@ -89,21 +89,21 @@ def _class_heights(flag: str, texts: list[str]) -> dict[str, float]:
     return dict(map(pair, texts))
 
 
-_FILE = _Spelling(Path, "FILE")
+_FILE = _FlagSpec(Path, "FILE")
 _FORMS = {
-    Form.FLAG: _Spelling(bool, None),
-    Form.TEXT: _Spelling(str, "TEXT"),
-    Form.POSITION: _Spelling(str, "LAT,LON", _position),
-    Form.MOMENT: _Spelling(str, "DATE"),
-    Form.FREQUENCIES: _Spelling(float, "X", repeats=True),
+    Form.FLAG: _FlagSpec(bool, None),
+    Form.TEXT: _FlagSpec(str, "TEXT"),
+    Form.POSITION: _FlagSpec(str, "LAT,LON", _position),
+    Form.MOMENT: _FlagSpec(str, "DATE"),
+    Form.FREQUENCIES: _FlagSpec(float, "X", repeats=True),
     Form.LAYER: _FILE,
     Form.POLYGONS: _FILE,
-    Form.TERRAIN: _Spelling(str, "PATH"),
+    Form.TERRAIN: _FlagSpec(str, "PATH"),
     Form.POINTS: _FILE,
-    Form.PRIOR: _Spelling(str, "MODEL"),
-    Form.CLASS_HEIGHTS: _Spelling(str, "CLASS=X", _class_heights, repeats=True),
-    Form.BANDS: _Spelling(str, "NAME", repeats=True),
-    Form.DESIGN: _Spelling(str, "NAME"),
+    Form.PRIOR: _FlagSpec(str, "MODEL"),
+    Form.CLASS_HEIGHTS: _FlagSpec(str, "CLASS=X", _class_heights, repeats=True),
+    Form.BANDS: _FlagSpec(str, "NAME", repeats=True),
+    Form.DESIGN: _FlagSpec(str, "NAME"),
     Form.PLAN: _FILE,
-    Form.STOPS: _Spelling(str, "N,N|FILE", _numbers_or_path),
+    Form.STOPS: _FlagSpec(str, "N,N|FILE", _numbers_or_path),
 }

@@ -61,7 +61,7 @@ def _summarise(plan: "Plan") -> None:
     count, (before, after) = len(plan.stops), plan.curve.iloc[[0, -1]].itertuples()
     say(
         f"{count} stop{'s' * (count != 1)} should take sigma from {before.sigma_db:.1f} to "
-        f"{after.sigma_db:.1f} dB, and the area in doubt from {before.doubt_pct:.1f}% to "
+        f"{after.sigma_db:.1f} dB, and the misclassified area from {before.doubt_pct:.1f}% to "
         f"{after.doubt_pct:.1f}%.",
         style="bold",
     )

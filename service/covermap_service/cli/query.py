@@ -1,4 +1,4 @@
-"""`covermap lookup` and `covermap share`: questions put to a finished map."""
+"""`covermap lookup` and `covermap share`: queries on a finished map."""
 
 from functools import partial
 from pathlib import Path

@@ -3,6 +3,6 @@
 from covermap_service.store.inbox import Inbox
 from covermap_service.store.keys import Keyring
 from covermap_service.store.records import Store
-from covermap_service.store.tables import Job, JobKind, Project, Status, Upload
+from covermap_service.store.tables import JobKind, JobRow, ProjectRow, Status, UploadRow
 
-__all__ = ["Inbox", "Job", "JobKind", "Keyring", "Project", "Status", "Store", "Upload"]
+__all__ = ["Inbox", "JobKind", "JobRow", "Keyring", "ProjectRow", "Status", "Store", "UploadRow"]

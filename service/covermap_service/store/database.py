@@ -113,14 +113,14 @@ def migrate(engine: Engine) -> None:
         command.upgrade(config, "head")
 
 
-def explain_faults(engine: Engine) -> None:
-    """From now on, raise a `CovermapError` for what is no fault of the code."""
+def translate_errors(engine: Engine) -> None:
+    """Translate outages, a full disk and other operational errors into `CovermapError`."""
     event.listen(engine, "handle_error", _explain)
 
 
 @contextmanager
-def reaching() -> Iterator[None]:
-    """While it connects, pg8000 lets errors of the network through as they are."""
+def translate_network_errors() -> Iterator[None]:
+    """Translate the network errors that pg8000 raises unwrapped while it connects."""
     try:
         yield
     except (ConnectionError, TimeoutError, ssl.SSLError) as error:

@@ -25,7 +25,7 @@ class Files:
         self.url = str(folder)
 
     def put(self, key: str, source: Path) -> None:
-        """Copy a local file in. It would outlast a power cut when this returns."""
+        """Copy a local file in, and fsync it so that it survives a power cut."""
         target = self._folder / key
         with _explained():
             target.parent.mkdir(parents=True, exist_ok=True)

@@ -9,11 +9,11 @@ from sqlalchemy.exc import IntegrityError
 from sqlalchemy.orm import Mapped, mapped_column
 
 from covermap_service.store.records import Store, sha256_of
-from covermap_service.store.tables import Base, Upload, now
+from covermap_service.store.tables import Base, UploadRow, now
 
 
-class Delivery(Base):
-    """Once it is in an upload only its key stays, by which a repeat is known."""
+class DeliveryRow(Base):
+    """One webhook uplink. Once it is in an upload only its key stays, to detect repeats."""
 
     __tablename__ = "deliveries"
     __table_args__ = (Index(None, "project_id", "waiting_since"),)
@@ -34,20 +34,26 @@ class Inbox:
         """False if that key has been delivered before."""
         try:
             with self._transaction() as session:
-                session.add(Delivery(project_id=self._project_id, key=key, message=message))
+                session.add(DeliveryRow(project_id=self._project_id, key=key, message=message))
         except IntegrityError:
             return False
         return True
 
-    def waiting(self, most: int) -> Sequence[Delivery]:
+    def waiting(self, most: int) -> Sequence[DeliveryRow]:
         """Oldest first."""
-        query = select(Delivery).filter_by(project_id=self._project_id)
-        query = query.where(Delivery.waiting_since.is_not(None)).order_by(Delivery.waiting_since)
+        query = select(DeliveryRow).filter_by(project_id=self._project_id)
+        query = query.where(DeliveryRow.waiting_since.is_not(None)).order_by(
+            DeliveryRow.waiting_since
+        )
         with self._transaction() as session:
             return session.scalars(query.limit(most)).all()
 
-    def hand_over(
-        self, deliveries: Sequence[Delivery], earlier: Sequence[Upload], upload: Upload, path: Path
+    def merge_into_upload(
+        self,
+        deliveries: Sequence[DeliveryRow],
+        earlier: Sequence[UploadRow],
+        upload: UploadRow,
+        path: Path,
     ) -> None:
         """Put `upload`, with the bytes at `path`, in the place of deliveries and earlier uploads.
 
@@ -58,15 +64,17 @@ class Inbox:
         upload.sha256 = sha256_of(path)
         self._keep(upload.file, path)
         take = (
-            update(Delivery)
+            update(DeliveryRow)
             .filter_by(project_id=self._project_id)
-            .where(Delivery.key.in_([delivery.key for delivery in deliveries]))
-            .where(Delivery.message.is_not(None))
+            .where(DeliveryRow.key.in_([delivery.key for delivery in deliveries]))
+            .where(DeliveryRow.message.is_not(None))
             .values(message=None, waiting_since=None)
         )
         withdraw = (
-            update(Upload)
-            .where(Upload.id.in_([each.id for each in earlier]), Upload.withdrawn_at.is_(None))
+            update(UploadRow)
+            .where(
+                UploadRow.id.in_([each.id for each in earlier]), UploadRow.withdrawn_at.is_(None)
+            )
             .values(withdrawn_at=now())
         )
         with self._transaction() as session:

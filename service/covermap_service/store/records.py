@@ -20,19 +20,19 @@ from covermap_service.settings import Settings
 from covermap_service.store import database
 from covermap_service.store.files import Files, open_files
 from covermap_service.store.tables import (
-    Job,
     JobKind,
-    LooseFile,
-    Project,
+    JobRow,
+    LooseFileRow,
+    ProjectRow,
     Status,
-    Upload,
+    UploadRow,
     new_id,
     now,
 )
 
 # A job that kills the service, by using all its memory say, must not do so at every start.
 MAX_CRASHES = 3
-LEASE = timedelta(seconds=15)  # a run that has not been heard of for so long is taken for dead
+LEASE = timedelta(seconds=15)  # a run with no heartbeat for this long is presumed dead
 
 TRACK = "track"  # the reading hint with the name, key and hash of a track that came with an upload
 UNFINISHED = (Status.QUEUED, Status.RUNNING)
@@ -67,12 +67,12 @@ class Store:
         except (OSError, DBAPIError) as error:
             cause = database.error_text(getattr(error, "orig", error))
             raise StoreError(f"Cannot use {what}: {cause.rstrip('.')}.") from error
-        database.explain_faults(engine)
+        database.translate_errors(engine)
         return cls(engine, files)
 
     @contextmanager
     def transaction(self) -> Iterator[Session]:
-        with database.reaching(), self._sessions.begin() as session:
+        with database.translate_network_errors(), self._sessions.begin() as session:
             yield session
 
     @contextmanager
@@ -80,7 +80,7 @@ class Store:
         """Keep every other thread and process from changing the project meanwhile."""
         with self._locks[project_id], self._sessions() as holder:
             if database.is_shared(self.engine):
-                with database.reaching():
+                with database.translate_network_errors():
                     database.lock(holder.connection(), f"covermap project {project_id}")
             try:
                 self.project(project_id)  # it may have been deleted during the wait
@@ -96,45 +96,47 @@ class Store:
 
     def _note_loose(self, key: str) -> None:
         with self.transaction() as session:
-            session.add(LooseFile(key=key))
+            session.add(LooseFileRow(key=key))
 
     def close(self) -> None:
         self.engine.dispose()
 
     def ping(self) -> None:
         with self.transaction() as session:
-            session.execute(select(Project.id).limit(1))
+            session.execute(select(ProjectRow.id).limit(1))
 
     # Projects
 
-    def add_project(self, name: str, project_id: str | None = None) -> Project:
-        project = Project(id=project_id or new_id(), name=name)
+    def add_project(self, name: str, project_id: str | None = None) -> ProjectRow:
+        project = ProjectRow(id=project_id or new_id(), name=name)
         with self.transaction() as session:
             session.add(project)
         return project
 
-    def project(self, project_id: str) -> Project:
+    def project(self, project_id: str) -> ProjectRow:
         with self.transaction() as session:
-            if project := session.get(Project, project_id):
+            if project := session.get(ProjectRow, project_id):
                 return project
         raise NotFoundError(f"There is no project {project_id!r}.")
 
-    def projects(self) -> Sequence[Project]:
+    def projects(self) -> Sequence[ProjectRow]:
         with self.transaction() as session:
-            return session.scalars(select(Project).order_by(Project.created_at, Project.id)).all()
+            return session.scalars(
+                select(ProjectRow).order_by(ProjectRow.created_at, ProjectRow.id)
+            ).all()
 
     # Uploads
 
     def add_upload(
         self, project_id: str, kind: str, path: Path, *, replaces: bool, **fields: Any
-    ) -> Upload:
+    ) -> UploadRow:
         """Keep a copy of the file. With `replaces`, earlier uploads of its kind are withdrawn."""
-        upload = Upload(id=new_id(), project_id=project_id, kind=kind, **fields)
+        upload = UploadRow(id=new_id(), project_id=project_id, kind=kind, **fields)
         upload.file = f"{project_id}/uploads/{upload.id}"
         upload.size_bytes = path.stat().st_size
         upload.sha256 = sha256_of(path)
         self.keep(upload.file, path)
-        earlier = update(Upload).filter_by(project_id=project_id, kind=kind, withdrawn_at=None)
+        earlier = update(UploadRow).filter_by(project_id=project_id, kind=kind, withdrawn_at=None)
         with self.transaction() as session:
             if replaces:
                 session.execute(earlier.values(withdrawn_at=now()))
@@ -143,83 +145,89 @@ class Store:
 
     def withdraw(self, project_id: str, kind: str, upload_id: str) -> None:
         """Leave an upload out of later jobs. Its bytes stay, for the maps that were made of it."""
-        match = update(Upload).filter_by(
+        match = update(UploadRow).filter_by(
             id=upload_id, project_id=project_id, kind=kind, withdrawn_at=None
         )
         with self.transaction() as session:
-            if not session.scalar(match.values(withdrawn_at=now()).returning(Upload.id)):
+            if not session.scalar(match.values(withdrawn_at=now()).returning(UploadRow.id)):
                 raise NotFoundError(f"The project has no {kind} upload {upload_id!r} in use.")
 
-    def uploads(self, project_id: str, *, withdrawn: bool = False) -> Sequence[Upload]:
+    def uploads(self, project_id: str, *, withdrawn: bool = False) -> Sequence[UploadRow]:
         """The uploads in use, oldest first, and with `withdrawn` the others too."""
-        query = select(Upload).filter_by(project_id=project_id)
+        query = select(UploadRow).filter_by(project_id=project_id)
         if not withdrawn:
             query = query.filter_by(withdrawn_at=None)
         with self.transaction() as session:
-            return session.scalars(query.order_by(Upload.created_at, Upload.id)).all()
+            return session.scalars(query.order_by(UploadRow.created_at, UploadRow.id)).all()
 
     # Jobs
 
     def add_job(
-        self, project_id: str, kind: JobKind, options: dict[str, Any], inputs: Sequence[Upload]
-    ) -> Job:
+        self, project_id: str, kind: JobKind, options: dict[str, Any], inputs: Sequence[UploadRow]
+    ) -> JobRow:
         with self.transaction() as session:
             uploads = [session.merge(upload, load=False) for upload in inputs]
-            job = Job(project_id=project_id, kind=kind, options=options, inputs=uploads)
+            job = JobRow(project_id=project_id, kind=kind, options=options, inputs=uploads)
             job.fingerprint = _fingerprint(kind, options, inputs)
             session.add(job)
         return job
 
     def same_job(
-        self, project_id: str, kind: JobKind, options: dict[str, Any], inputs: Sequence[Upload]
-    ) -> Job | None:
-        """A job that has given, or will give, what this request would."""
-        query = select(Job).filter_by(
+        self, project_id: str, kind: JobKind, options: dict[str, Any], inputs: Sequence[UploadRow]
+    ) -> JobRow | None:
+        """A queued, running or finished job with the same options, inputs and version."""
+        query = select(JobRow).filter_by(
             project_id=project_id, fingerprint=_fingerprint(kind, options, inputs)
         )
         with self.transaction() as session:
-            return session.scalar(query.where(Job.status.in_([*UNFINISHED, Status.DONE])).limit(1))
+            return session.scalar(
+                query.where(JobRow.status.in_([*UNFINISHED, Status.DONE])).limit(1)
+            )
 
-    def job(self, kind: JobKind, job_id: str) -> Job:
+    def job(self, kind: JobKind, job_id: str) -> JobRow:
         with self.transaction() as session:
-            if job := session.scalar(select(Job).filter_by(id=job_id, kind=kind)):
+            if job := session.scalar(select(JobRow).filter_by(id=job_id, kind=kind)):
                 return job
         raise NotFoundError(f"There is no {kind} {job_id!r}.")
 
-    def jobs(self, project_id: str, kind: JobKind) -> Sequence[Job]:
-        query = select(Job).filter_by(project_id=project_id, kind=kind)
+    def jobs(self, project_id: str, kind: JobKind) -> Sequence[JobRow]:
+        query = select(JobRow).filter_by(project_id=project_id, kind=kind)
         with self.transaction() as session:
-            return session.scalars(query.order_by(Job.created_at, Job.id)).all()
+            return session.scalars(query.order_by(JobRow.created_at, JobRow.id)).all()
 
-    def claim_job(self, kind: JobKind) -> Job | None:
+    def claim_job(self, kind: JobKind) -> JobRow | None:
         """Start a run of the job that has waited longest."""
-        waiting = select(Job.id).filter_by(kind=kind, status=Status.QUEUED)
-        oldest = waiting.order_by(Job.created_at, Job.id).limit(1).with_for_update(skip_locked=True)
+        waiting = select(JobRow.id).filter_by(kind=kind, status=Status.QUEUED)
+        oldest = (
+            waiting.order_by(JobRow.created_at, JobRow.id)
+            .limit(1)
+            .with_for_update(skip_locked=True)
+        )
         claim = (
-            update(Job)
+            update(JobRow)
             .filter_by(id=oldest.scalar_subquery(), status=Status.QUEUED)
             .values(status=Status.RUNNING, run_id=new_id(), version=__version__, started_at=now())
         )
         with self.transaction() as session:
             claim = claim.values(heartbeat_at=database.clock(session.connection()))
-            job_id = session.scalar(claim.returning(Job.id))
-            return session.get(Job, job_id) if job_id else None
+            job_id = session.scalar(claim.returning(JobRow.id))
+            return session.get(JobRow, job_id) if job_id else None
 
-    def renew_lease(self, job: Job) -> None:
+    def renew_lease(self, job: JobRow) -> None:
         with self.transaction() as session:
             session.execute(_run_of(job).values(heartbeat_at=database.clock(session.connection())))
 
-    def cancel_job(self, job: Job) -> None:
-        """Nothing changes if it has ended."""
-        cancel = update(Job).filter_by(id=job.id).where(Job.status.in_(UNFINISHED))
+    def cancel_job(self, job: JobRow) -> None:
+        """Cancel a job, unless it has already ended."""
+        cancel = update(JobRow).filter_by(id=job.id).where(JobRow.status.in_(UNFINISHED))
         with self.transaction() as session:
             session.execute(cancel.values(status=Status.CANCELLED, stage=None, finished_at=now()))
 
-    def report_progress(self, job: Job, stage: str, progress: float) -> bool:
-        """False if the job is no longer this run's, which should then give up."""
+    def report_progress(self, job: JobRow, stage: str, progress: float) -> bool:
+        """Record progress. False if this run no longer holds the job, and should stop."""
         return self._update_run(job, stage=stage, progress=progress)
 
-    def finish_job(self, job: Job, summary: dict[str, Any], results: Path) -> None:
+    def finish_job(self, job: JobRow, summary: dict[str, Any], results: Path) -> None:
         """Keep every file in the folder `results`, and only then call the job done."""
         folder = f"{job_folder(job)}/{job.run_id}"
         self._note_loose(folder)
@@ -227,24 +235,24 @@ class Store:
             self.files.put(f"{folder}/{path.name}", path)
         self._end_run(job, Status.DONE, progress=1.0, summary=summary, folder=folder)
 
-    def fail_job(self, job: Job, error: str) -> None:
+    def fail_job(self, job: JobRow, error: str) -> None:
         self._end_run(job, Status.FAILED, error=error)
 
-    def release_job(self, job: Job) -> None:
+    def release_job(self, job: JobRow) -> None:
         """Put a job back in the queue, at its old place."""
         self._update_run(job, **_BACK_IN_QUEUE)
 
     def recover_jobs(self, lease: timedelta = LEASE) -> None:
         """Queue again the jobs whose process has died."""
         with self.transaction() as session:
-            lapsed = Job.heartbeat_at <= database.clock(session.connection()) - lease
-            dead = select(Job.id).filter_by(status=Status.RUNNING)
-            dead = dead.where(or_(lapsed, Job.heartbeat_at.is_(None)))
+            lapsed = JobRow.heartbeat_at <= database.clock(session.connection()) - lease
+            dead = select(JobRow.id).filter_by(status=Status.RUNNING)
+            dead = dead.where(or_(lapsed, JobRow.heartbeat_at.is_(None)))
             if not (ids := session.scalars(dead.with_for_update(skip_locked=True)).all()):
                 return
-            running = update(Job).filter_by(status=Status.RUNNING).where(Job.id.in_(ids))
-            session.execute(running.values(crashes=Job.crashes + 1))
-            session.execute(running.where(Job.crashes < MAX_CRASHES).values(_BACK_IN_QUEUE))
+            running = update(JobRow).filter_by(status=Status.RUNNING).where(JobRow.id.in_(ids))
+            session.execute(running.values(crashes=JobRow.crashes + 1))
+            session.execute(running.where(JobRow.crashes < MAX_CRASHES).values(_BACK_IN_QUEUE))
             error = (
                 f"The service died {MAX_CRASHES} times during this job, perhaps for lack of "
                 "memory. Try a smaller area or larger cells."
@@ -253,15 +261,15 @@ class Store:
                 running.values(status=Status.FAILED, stage=None, error=error, finished_at=now())
             )
 
-    def _end_run(self, job: Job, status: Status, **values: Any) -> None:
+    def _end_run(self, job: JobRow, status: Status, **values: Any) -> None:
         self._update_run(job, status=status, stage=None, finished_at=now(), **values)
 
-    def _update_run(self, job: Job, /, **values: Any) -> bool:
+    def _update_run(self, job: JobRow, /, **values: Any) -> bool:
         with self.transaction() as session:
-            return session.scalar(_run_of(job).values(values).returning(Job.id)) is not None
+            return session.scalar(_run_of(job).values(values).returning(JobRow.id)) is not None
 
 
-def job_folder(job: Job) -> str:
+def job_folder(job: JobRow) -> str:
     """The key under which each run of the job has a folder of its own."""
     return f"{job.project_id}/{job.kind}s/{job.id}"
 
@@ -271,13 +279,13 @@ def sha256_of(path: Path) -> str:
         return hashlib.file_digest(content, "sha256").hexdigest()
 
 
-def _fingerprint(kind: JobKind, options: dict[str, Any], inputs: Sequence[Upload]) -> str:
+def _fingerprint(kind: JobKind, options: dict[str, Any], inputs: Sequence[UploadRow]) -> str:
     request = [__version__, kind, options, sorted(upload.id for upload in inputs)]
     return hashlib.sha256(json.dumps(request, sort_keys=True).encode()).hexdigest()
 
 
-def _run_of(job: Job) -> Update:
-    return update(Job).filter_by(id=job.id, run_id=job.run_id, status=Status.RUNNING)
+def _run_of(job: JobRow) -> Update:
+    return update(JobRow).filter_by(id=job.id, run_id=job.run_id, status=Status.RUNNING)
 
 
 _BACK_IN_QUEUE: dict[str, Any] = {

@@ -13,7 +13,7 @@ from sqlalchemy.orm import Session
 
 from covermap_service.errors import StoreError
 from covermap_service.store.records import TRACK, Store, job_folder
-from covermap_service.store.tables import Base, Job, LooseFile, Project, Upload, now
+from covermap_service.store.tables import Base, JobRow, LooseFileRow, ProjectRow, UploadRow, now
 
 log = logging.getLogger(__name__)
 
@@ -25,27 +25,29 @@ def delete_project(store: Store, project_id: str) -> None:
         _delete(store, "projects", project_id, project_id)
 
 
-def delete_job(store: Store, job: Job) -> None:
-    """If it is running, its run ends at the next report of progress."""
+def delete_job(store: Store, job: JobRow) -> None:
+    """Delete a job and its files. A running job stops at its next progress report."""
     _delete(store, "jobs", job.id, job_folder(job))
 
 
 def sweep(store: Store, grace: timedelta = GRACE) -> None:
     with store.transaction() as session:
-        due = session.scalars(select(LooseFile).where(LooseFile.noted_at <= now() - grace)).all()
+        due = session.scalars(
+            select(LooseFileRow).where(LooseFileRow.noted_at <= now() - grace)
+        ).all()
     for loose in due:
         with store.transaction() as session:
             named = _is_named(session, loose.key)
         if not named:
             store.files.remove(loose.key)
         with store.transaction() as session:
-            session.execute(delete(LooseFile).filter_by(id=loose.id))
+            session.execute(delete(LooseFileRow).filter_by(id=loose.id))
 
 
 def _delete(store: Store, table_name: str, row_id: str, folder: str) -> None:
     table = Base.metadata.tables[table_name]
     with store.transaction() as session:
-        session.add(LooseFile(key=folder))  # it stays, since a run may yet write there
+        session.add(LooseFileRow(key=folder))  # it stays, since a run may yet write there
         session.flush()
         # Holding the row keeps new rows from referring to it meanwhile.
         session.execute(select(table.c.id).filter_by(id=row_id).with_for_update())
@@ -67,11 +69,11 @@ def _delete_rows(session: Session, table: Table, which: ColumnElement[bool]) -> 
 
 def _is_named(session: Session, key: str) -> bool:
     project_id = key.partition("/")[0]
-    if session.get(Project, project_id) is None:
+    if session.get(ProjectRow, project_id) is None:
         return False
     named = {project_id}
-    uploads = select(Upload.file, Upload.reading_hints).filter_by(project_id=project_id)
+    uploads = select(UploadRow.file, UploadRow.reading_hints).filter_by(project_id=project_id)
     for file, hints in session.execute(uploads):
         named |= {file, hints.get(TRACK, {}).get("file")}
-    named.update(session.scalars(select(Job.folder).filter_by(project_id=project_id)))
+    named.update(session.scalars(select(JobRow.folder).filter_by(project_id=project_id)))
     return any(name and f"{name}/".startswith(f"{key}/") for name in named)

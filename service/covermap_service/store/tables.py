@@ -70,7 +70,7 @@ class Base(DeclarativeBase):
     }
 
 
-class Project(Base):
+class ProjectRow(Base):
     __tablename__ = "projects"
 
     id: Mapped[str] = mapped_column(primary_key=True)
@@ -78,7 +78,7 @@ class Project(Base):
     created_at: Mapped[datetime] = mapped_column(default=now)
 
 
-class Upload(Base):
+class UploadRow(Base):
     """A user's bytes, as they came. Only `withdrawn_at` ever changes."""
 
     __tablename__ = "uploads"
@@ -96,7 +96,7 @@ class Upload(Base):
     withdrawn_at: Mapped[datetime | None]  # by the user, or by the upload that replaced it
 
 
-class LooseFile(Base):
+class LooseFileRow(Base):
     """A file or folder that may have no row: it was about to get one, or has just lost it."""
 
     __tablename__ = "loose_files"
@@ -114,7 +114,7 @@ job_inputs = Table(
 )
 
 
-class Job(Base):
+class JobRow(Base):
     """A map or a plan: what was asked of which uploads, and what came of it."""
 
     __tablename__ = "jobs"
@@ -123,8 +123,8 @@ class Job(Base):
     project_id: Mapped[str] = mapped_column(ForeignKey("projects.id"), index=True)
     kind: Mapped[str]
     options: Mapped[dict[str, Any]]  # with defaults filled in, which a later version may change
-    inputs: Mapped[list[Upload]] = relationship(
-        secondary=job_inputs, lazy="selectin", order_by=(Upload.created_at, Upload.id)
+    inputs: Mapped[list[UploadRow]] = relationship(
+        secondary=job_inputs, lazy="selectin", order_by=(UploadRow.created_at, UploadRow.id)
     )
     status: Mapped[str] = mapped_column(default=Status.QUEUED, index=True)
     run_id: Mapped[str | None]  # the only run that may still write to this row

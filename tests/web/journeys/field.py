@@ -17,7 +17,7 @@ SITES = [
 MAST = SITES[0]["id"]
 
 
-class Survey:
+class PlannedProject:
     """A small project with a map and a plan of four stops."""
 
     def __init__(self, client):
@@ -49,7 +49,7 @@ class Survey:
 @pytest.fixture
 def field_survey(site_url):
     with httpx.Client(base_url=f"{site_url}v1/", timeout=60, trust_env=False) as client:
-        survey = Survey(client)
+        survey = PlannedProject(client)
         yield survey
         client.delete(f"projects/{survey.id}")
 
@@ -76,6 +76,9 @@ def test_a_plan_is_drawn_downloaded_and_handed_to_a_phone(field_survey, page, si
     plan = field_survey.latest("plans")
     before, *_, after = (point["sigma_db"] for point in plan["summary"]["curve"])
     expect(page.locator(".plan-gain")).to_contain_text(f"{before:.1f} → {after:.1f} dB")
+    expect(page.locator(".plan-gain")).to_contain_text(
+        f"would cut the typical error from {before:.1f} to {after:.1f} dB."
+    )
     expect(page.locator(".plan-stops")).to_contain_text(plan["summary"]["stops"][0]["reason"])
 
     with page.expect_download() as download:

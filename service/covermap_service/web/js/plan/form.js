@@ -11,7 +11,7 @@ const GOALS = {
 const ENDS = {
   count: { name: "Stop count", label: "Stops", value: 20, min: 1, max: 500, step: 1 },
   until_sigma_db: { name: "Uncertainty", label: "Target, dB", value: 6, min: 0.1, max: 50 },
-  until_doubt_pct: { name: "Area in doubt", label: "Target, %", value: 5, min: 0.1, max: 100 },
+  until_doubt_pct: { name: "Misclassified area", label: "Target, %", value: 5, min: 0.1, max: 100 },
 };
 const LIMITS = { limit_km: "kilometres", limit_minutes: "minutes" };
 const SPEEDS_KMH = { 30: "By car", 15: "By bicycle", 4.5: "On foot" };

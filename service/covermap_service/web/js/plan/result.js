@@ -38,14 +38,15 @@ export function describePlan(app, plan) {
 
 function gainCard({ stops, routes, curve, goal, comparison }) {
   const [name, unit, label] =
-    goal === "boundary" ? ["doubt_pct", "%", "Area in doubt"] : ["sigma_db", " dB", "Uncertainty"];
+    goal === "boundary"
+      ? ["doubt_pct", "%", "Misclassified area"]
+      : ["sigma_db", " dB", "Uncertainty"];
   const values = curve.map((point) => point[name]);
   const change = `${values[0].toFixed(1)} → ${values.at(-1).toFixed(1)}${unit}`;
   const km = routes.reduce((sum, route) => sum + route.km, 0);
   const minutes = Math.round(Math.max(...routes.map((route) => route.minutes)));
   const time = `${minutes >= 60 ? `${Math.floor(minutes / 60)} h ` : ""}${minutes % 60} min`;
   const count = `${stops.length} stop${stops.length === 1 ? "" : "s"}`;
-  const gain = stops.reduce((sum, stop) => sum + gainOf(stop, goal), 0);
   const last = comparison?.[name];
   const kept = last && `${last.predicted.toFixed(1)}${unit}, and got ${last.got.toFixed(1)}${unit}`;
   return el(
@@ -54,9 +55,26 @@ function gainCard({ stops, routes, curve, goal, comparison }) {
     el("h3", {}, routes.length ? `${count} · ${km.toFixed(1)} km · ${time}` : count),
     el("p", {}, `${label}, expected: `, el("strong", {}, change)),
     curveChart(values, `${label} after each reading, ${change}`),
-    el("p", { class: "hint" }, `Gain: ${gain.toFixed(0)}% of the removable doubt.`),
+    el("p", { class: "hint" }, gainSentence(stops, goal, values)),
     kept ? el("p", { class: "hint" }, `The last plan predicted ${kept}.`) : "",
   );
+}
+
+/** What the stops would achieve. `values` is the curve of the card's figure. */
+function gainSentence(stops, goal, values) {
+  const subject = stops.length === 1 ? "This stop" : "These stops";
+  if (goal === "walls") {
+    const gain = stops.reduce((sum, stop) => sum + gainOf(stop, goal), 0);
+    return `${subject} would cut the variance of the wall losses by ${gain.toFixed(0)}%.`;
+  }
+  const [before, after] = [values[0], values.at(-1)].map((value) => value.toFixed(1));
+  const [figure, from, to] =
+    goal === "boundary"
+      ? ["misclassified area", `${before}%`, `${after}%`]
+      : ["typical error", before, `${after} dB`];
+  return before === after
+    ? `${subject} would leave the ${figure} at about ${to}.`
+    : `${subject} would cut the ${figure} from ${from} to ${to}.`;
 }
 
 function curveChart(values, description) {
