@@ -24,7 +24,7 @@ NAMES = ["<b>x</b> $\\frac{$", "=1+1 Ålesund/Øst 東京"]
 TITLE = "<script>alert(1)</script> {{ 7 * 7 }}"
 
 
-class Page(HTMLParser):
+class ParsedReport(HTMLParser):
     def __init__(self, folder):
         super().__init__()
         self.tags, self.pieces = [], []
@@ -53,7 +53,7 @@ def report(folder, model, **options):
     options = {"title": TITLE, "radius_km": 2, "cell_m": 50} | options
     title = options.pop("title")
     make_map(model.fitted, GridOptions(**options), folder, title=title)
-    return Page(folder)
+    return ParsedReport(folder)
 
 
 @pytest.fixture(scope="module")
