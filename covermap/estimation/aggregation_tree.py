@@ -57,7 +57,7 @@ class AggregationTree:
     def around(self, site: int, box: Floats, own: int, others: int) -> Aggregates:
         """Up to so many nodes of this site and of the rest, finest near `box`: x, y, half width.
 
-        Sites on the same mast say most, so they have nodes of their own. Many other sites take
+        Sites on the same mast matter most, so they have nodes of their own. Many other sites take
         whatever nodes these leave unused.
         """
         is_own, masts = self._sites == site, self._nodes[: len(self._sites), MAST]
@@ -73,7 +73,7 @@ class AggregationTree:
         nodes = np.ascontiguousarray(self._nodes[np.concatenate(chosen)].T)
         points = nodes[:ROWS]
         matrix = self._covariance.between(points, points)
-        # The diagonal so far assumes countless leaves. A node of few keeps more of their variance.
+        # The diagonal so far is that of a mean of very many leaves. A mean of few varies more.
         within = self._covariance.sill * points[SCALE] ** 2 - matrix.diagonal()
         matrix.flat[:: len(matrix) + 1] += nodes[PURITY] * within + nodes[NOISE]
         return Aggregates(points, nodes[FEATURES:], nodes[RESIDUAL], matrix)
@@ -134,10 +134,10 @@ def _merge(aggregate: Floats, a: Floats, b: Floats) -> None:
 
 @njit(cache=True, nogil=True)
 def _cut(nodes: Floats, child: Ints, roots: Ints, box: Floats, count: int) -> Ints:
-    """Open whichever aggregate looks widest from the box, until there are `count` nodes."""
+    """Split the aggregate that subtends most from the box, until there are `count` nodes."""
     chosen, width = np.empty(count, np.intp), np.empty(count)
     seen = np.array([_apparent_width(nodes[root], box) for root in roots])
-    # Where there are very many sites, the farthest give way.
+    # Where there are very many sites, the farthest are left out.
     size = min(len(roots), count // 2)
     chosen[:size] = roots[np.argsort(-seen, kind="mergesort")[:size]]
     for k in range(size):

@@ -1,4 +1,4 @@
-"""Ordinary and universal kriging as PyKrige does them, on input that it can bear.
+"""Ordinary and universal kriging as PyKrige does them, on input of a size it can handle.
 
 PyKrige's memory grows with the square of the readings and with readings times places, so it gets a
 bounded number of each. It knows nothing of unheard readings, so it gets only the heard.

@@ -1,4 +1,4 @@
-"""Conditional simulation: worlds that agree with the readings and differ where the map is unsure.
+"""Conditional simulation: random maps that honour the readings and vary where sigma is large.
 
 Each site is drawn from its own joint distribution. Sites share random numbers as far as they share
 shadows, so that two sectors on one mast do not count as two independent chances.
@@ -54,7 +54,7 @@ def simulate_coverage(
 
 
 def _sharing(model: FittedModel, site: int) -> Floats:
-    """Weights on the chance that a site shares with all others, with its mast, and with none."""
+    """Weights on a site's random numbers: those common to all sites, to its mast, and its own."""
     here = np.zeros(1)
     points = [locate(here, here, (1e3, 0.0), *whose) for whose in ((2, 1), (1, 0), (0, 0))]
     group, _ = model.membership(site)
@@ -63,6 +63,6 @@ def _sharing(model: FittedModel, site: int) -> Floats:
 
 
 def _symmetric_root(covariance: Floats) -> Floats:
-    """Unlike Cholesky's, it ties each place to its own random number, which sites can share."""
+    """The symmetric square root. Unlike Cholesky's, it lets sites share a number for each place."""
     variances, directions = np.linalg.eigh(covariance)
     return (directions * np.sqrt(variances.clip(0))) @ directions.T

@@ -105,7 +105,7 @@ class Kriging:
             return Quadtree(_box(xy_m, 1.0), lambda centres, _: np.zeros(len(centres), bool))
         own, others = KDTree(xy_m.T[owner == site]), KDTree(xy_m.T[owner != site])
 
-        # Many sites read at one spot are not many spots.
+        # Readings of many sites at one spot count as one place.
         crowd = CROWD_AMONG_MANY if self._sites > FEW_SITES else CROWD
         others_crowd = crowd * max(1, self._sites - FEW_SITES)
 
@@ -113,7 +113,7 @@ class Kriging:
             def count(tree: KDTree) -> Ints:
                 return tree.query_ball_point(centres, 1.6 * half_m, p=np.inf, return_length=True)
 
-            # Other sites say less, so theirs may be aggregated within the short range.
+            # Other sites matter less, so their readings may be aggregated within the short range.
             others_matter = half_m > self.covariance.shortest.range_m
             return (count(own) > crowd) | (others_matter and count(others) > others_crowd)
 
@@ -142,7 +142,7 @@ class Kriging:
         )
 
     def _unexplained_design(self, site: int, aggregates: Aggregates) -> tuple[Floats, Floats, Ints]:
-        """The nodes' whitener, and the part of the trend's design that kriging does not undo."""
+        """The nodes' whitener, and the part of the trend's design that they do not interpolate."""
         count, terms = len(aggregates.residual_db), len(aggregates.features)
         matrix = whitener(aggregates.covariance) if count else np.empty((0, 0))
         # One more row for each term stands for the place's own feature.

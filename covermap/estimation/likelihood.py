@@ -24,12 +24,12 @@ class Coefficients:
     covariance: Floats
 
     def at_least(self, least: Floats) -> "Coefficients":
-        """With the most probable mean that respects these lower bounds."""
+        """The same distribution, with its mean moved to the mode within these lower bounds."""
         bounded = np.flatnonzero(np.isfinite(least))
         shortfall = (least - self.mean)[bounded]
         if not np.any(shortfall > 0):
             return self
-        # The dual problem: how hard each bound must push.
+        # The dual problem, whose unknowns are the Lagrange multipliers of the bounds.
         factor = np.linalg.cholesky(self.covariance[np.ix_(bounded, bounded)])
         push = nnls(factor.T, np.linalg.solve(factor, shortfall))[0]
         return Coefficients(self.mean + self.covariance[:, bounded] @ push, self.covariance)
@@ -118,7 +118,7 @@ def _sensitivity(block: WhitenedBlock, trend: Coefficients) -> Floats:
 def leave_one_out(
     blocks: Iterable[WhitenedBlock], trend: Coefficients, count: int
 ) -> tuple[Floats, Floats]:
-    """Each reading less what all the others predict for it, and the variance of that miss."""
+    """Each reading's leave-one-out residual, and the variance of that residual."""
     pull, precision, explained = np.zeros((3, count))
     for block in blocks:
         residual, spread = block.about_trend(trend)
@@ -127,6 +127,6 @@ def leave_one_out(
         pull[index] += own_rows.T @ residual[block.own]
         precision[index] += np.square(own_rows).sum(axis=0)
         explained[index] += (leverage @ spread * leverage).sum(axis=1)
-    # Exact for one block. Over several, the bound keeps the approximation a variance.
+    # Exact for one block. Over several, the bound keeps the approximate variance positive.
     precision = np.maximum(precision - explained, 1e-3 * precision)
     return pull / precision, 1 / precision

@@ -43,13 +43,13 @@ class Fix:
 
 
 def locate_transmitter(xy_m: Floats, level_dbm: Floats) -> Fix:
-    xy_m, level_dbm, cell_m = _pooled(xy_m, level_dbm)
+    xy_m, level_dbm, cell_m = _cell_means(xy_m, level_dbm)
     strongest_m = xy_m[level_dbm.argmax()]
     if len(xy_m) < MIN_PLACES:
         return Fix(strongest_m, failure=f"it was heard at fewer than {MIN_PLACES} places")
     width_m = float(np.hypot(*np.ptp(xy_m, axis=0)))
     with one_thread():
-        evidence = _Evidence(xy_m, level_dbm, width_m, cell_m)
+        evidence = _LocationLikelihood(xy_m, level_dbm, width_m, cell_m)
         centre_m = (xy_m.min(axis=0) + xy_m.max(axis=0)) / 2
         places_m, log_mass = _search(evidence.for_source_at, centre_m, _SEARCH_WIDTHS * width_m)
     log_total = logsumexp(log_mass)
@@ -68,8 +68,8 @@ def locate_transmitter(xy_m: Floats, level_dbm: Floats) -> Fix:
     return Fix(best_m, radius_m)
 
 
-class _Evidence:
-    """The log probability of the levels, to one constant, averaged over kinds of shadowing."""
+class _LocationLikelihood:
+    """The log likelihood of the levels, up to a constant, averaged over kinds of shadowing."""
 
     def __init__(self, xy_m: Floats, level_dbm: Floats, width_m: float, cell_m: float) -> None:
         self._xy_m, self._cell_m = xy_m, cell_m
@@ -96,7 +96,7 @@ class _Evidence:
             precision, pull = np.sum(fall**2, axis=0) + stiffness, np.sum(fall * miss, axis=0)
             squares = np.sum(miss**2, axis=0) - pull**2 / precision
             slope_db, slope_sd_db = _SLOPE_DB + pull / precision, _USUAL_ERROR_DB / precision**0.5
-            falls = log_ndtr(slope_db / slope_sd_db)  # a level that rises away is no source
+            falls = log_ndtr(slope_db / slope_sd_db)  # the level must fall with distance
             occam = np.log(stiffness / precision) / 2
             logs.append(log_scale + occam + self._log_fit(squares) + falls)
         return logsumexp(logs, axis=0)
@@ -109,7 +109,7 @@ class _Evidence:
 def _search(
     log_density: Callable[[Floats], Floats], centre_m: Floats, half_m: float
 ) -> tuple[Floats, Floats]:
-    """Cells of a square and their log mass. The heaviest are split in nine, again and again."""
+    """Cells of a square and their log mass. The most probable are split in nine, repeatedly."""
     steps_m = (np.arange(_FIRST_CELLS) - _FIRST_CELLS // 2) * 2 * half_m / _FIRST_CELLS
     places_m = centre_m + np.array(list(product(steps_m, repeat=2)))
     side_m = np.full(len(places_m), steps_m[1] - steps_m[0])
@@ -128,7 +128,7 @@ def _search(
     return places_m, log_mass
 
 
-def _pooled(xy_m: Floats, level_dbm: Floats) -> tuple[Floats, Floats, float]:
+def _cell_means(xy_m: Floats, level_dbm: Floats) -> tuple[Floats, Floats, float]:
     """Means over the finest cells of which no more than `MAX_PLACES` hold readings."""
     cell_m = _FINEST_CELL_M
     while True:

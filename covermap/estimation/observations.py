@@ -18,7 +18,7 @@ class Observations:
     features: Floats  # a row per trend term
     residual_db: Floats
     inverse_count: Floats
-    extra_variance: Floats  # for a censored or wild reading, how much less it is trusted
+    extra_variance: Floats  # added to the noise of a censored reading or an outlier
 
     def __len__(self) -> int:
         return len(self.residual_db)

@@ -1,4 +1,4 @@
-"""Lets a Gaussian model use readings that are not Gaussian: the unheard and the wild.
+"""Lets a Gaussian model use readings that are not Gaussian: censored ones and outliers.
 
 Each is replaced by a stand-in value and variance, set from what all the other readings predict
 at its place. For unheard readings this is expectation propagation (Minka 2001).
@@ -18,7 +18,7 @@ from covermap.estimation.floors import places_apart_m
 from covermap.estimation.observations import Observations
 from covermap.estimation.points import SCALE
 
-# Standard deviations from its neighbours beyond which a reading is trusted less and less.
+# Standard deviations from its neighbours beyond which a reading is down-weighted.
 # A street in line of sight of the mast can stand five above those beside it, and is real.
 WILD_BEYOND = 6.0
 # Well clear of the floor, a packet can only have been lost by chance, as in a collision.
@@ -69,11 +69,11 @@ class Screen:
     def revise(
         self, known: Observations, covariance: Covariance, miss_db: Floats, variance: Floats
     ) -> Observations:
-        """New stand-ins, given by how much and how surely the others miss each observation."""
+        """New stand-ins, given each observation's leave-one-out residual and its variance."""
         scale = known.points[SCALE]
         variance = np.maximum(variance - known.extra_variance, (scale * covariance.nugget_db) ** 2)
         residual_db = known.residual_db.copy()
-        extra = _distrust(miss_db, variance, ~self.censored)
+        extra = _outlier_variance(miss_db, variance, ~self.censored)
         censored = np.flatnonzero(self.censored)
         for start in range(0, len(censored), _BATCH):
             at = censored[start : start + _BATCH]
@@ -111,7 +111,7 @@ def _chance_loss(means: DataFrame, heard_db: Floats, floor_db: Floats) -> float:
     (xy_m,), judged = places_apart_m(means), np.arange(len(means))
     packets = (means["heard"] + means["unheard"]).to_numpy()
     for rows in means.groupby("site").indices.values():
-        # A lone packet that was heard says nothing of loss, so the next place along stands in.
+        # A lone packet that was heard says nothing of loss, so the nearest other place is used.
         lone = rows[packets[rows] == 1] if len(rows) > 1 else rows[:0]
         judged[lone] = rows[KDTree(xy_m[rows]).query(xy_m[lone], 2)[1][:, 1]]
     strong = judged[heard_db > np.maximum(floor_db, floor_db[judged]) + _CLEAR_OF_FLOOR_DB]
@@ -119,8 +119,8 @@ def _chance_loss(means: DataFrame, heard_db: Floats, floor_db: Floats) -> float:
     return float((shares.sum() + 0.1) / (len(shares) + 10))
 
 
-def _distrust(miss_db: Floats, variance: Floats, judged: Flags) -> Floats:
-    """Extra variance that grows faster than the miss, so that the wildest readings count least."""
+def _outlier_variance(miss_db: Floats, variance: Floats, judged: Flags) -> Floats:
+    """Extra variance that grows faster than the residual, so that gross outliers count least."""
     if judged.sum() < 5:
         return np.zeros(len(miss_db))
     score = np.abs(miss_db) / np.sqrt(variance)

@@ -54,7 +54,7 @@ class StageCache:
         for design in (group.design for group in model.groups):
             own = means[means["site"].isin(design.sites)]
             priors = [choice.prior for choice in design.choices]
-            # A formula alone is quicker than its file, and a user's code may change unseen.
+            # A bare formula is quicker to compute than to load. A user's code has no digest.
             if (len(own) or scene.layer_names) and all(prior.is_built_in for prior in priors):
                 sites = [setting.sites[index] for index in design.sites]
                 readings = hash_pandas_object(own, index=False).to_numpy()
@@ -78,7 +78,7 @@ class StageCache:
         return found
 
     def _budget(self, prior: Prior, paths: Paths) -> Budget:
-        """The prior's budget. `paths` is left knowing all that the trend asks of the layers."""
+        """The prior's budget. What was measured from the layers is restored to `paths` too."""
         if not paths.scene.layer_names:
             return prior.budget(paths)
         places = paths.x_m, paths.y_m, paths.rx_height_m, paths.cell_m

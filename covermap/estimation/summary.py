@@ -45,7 +45,7 @@ def describe_fit(model: FittedModel) -> dict[str, Any]:
 
 
 def _terms(model: FittedModel, site: int, priors: dict[int, Floats]) -> list[dict[str, Any]]:
-    """The terms that the readings said anything about, with 90% intervals."""
+    """The terms that the readings changed or narrowed, with 90% intervals."""
     group, member = model.membership(site)
     terms, trend = group.design.trend.terms, group.kriging.trend
     own, factors = member * len(terms), group.design.factors(member)
@@ -57,7 +57,7 @@ def _terms(model: FittedModel, site: int, priors: dict[int, Floats]) -> list[dic
         sd, unit, least = np.sqrt(variance), term.unit, term.least
         if factor := factors.get(k):
             value, sd, unit, least = factor.value * (1 + value), factor.value * sd, factor.unit, 0
-        value = max(value, least)  # rounding can leave it a hair beyond its bound
+        value = max(value, least)  # rounding can leave it just beyond its bound
         interval = [float(max(value - Z_90 * sd, least)), float(value + Z_90 * sd)]
         figures = {"value": float(value), "sd": float(sd), "interval_90": interval}
         told.append({"name": term.name, **figures, "unit": unit})

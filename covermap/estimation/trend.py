@@ -1,4 +1,4 @@
-"""A group's terms as a regression: their features, and what is believed of them beforehand."""
+"""A group's terms as a regression: their features, and their prior distribution."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,9 +13,9 @@ from covermap.propagation.levels import Budget
 from covermap.propagation.prior import Prior
 
 DEVICE_SD_DB = 4.0
-# What not knowing a site's figure adds to the doubt about its offset, in dB: shared, then own.
+# What each assumed figure adds to the prior deviation of a site's offset, in dB: shared, then own.
 UNKNOWN_SD_DB = {"power_dbm": (11.0, 5.0), "gain_dbi": (4.0, 2.0), "height_m": (4.0, 3.0)}
-# The access points of one building are mostly alike, so less of that doubt is their own.
+# The access points of one building are mostly alike, so less of that deviation is their own.
 _OWN_SHARE_INDOORS = 0.25
 # Sites this far apart in frequency, in natural logarithm, are no longer of one band.
 _BAND_WIDTH = 0.3

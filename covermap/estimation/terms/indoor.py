@@ -18,7 +18,7 @@ FLOOR_WALLS = Term("walls towards other floors", "share added", 0.4, 0.04, -0.3,
 # Behind many walls the signal comes round them, so each costs less than the last.
 DETOUR = Term("walls beyond the first few", "share added", 0.4, 0.04, -0.6, -1, band_sd=0.15)
 _DETOUR_FROM_DB = 8.0
-# The doubt about a model's own figures, as shares of them: shared, own, by band and by box.
+# Prior deviations of a model's own figures, as shares: shared, own, by band and by box.
 _FACTOR_SD = {
     "wall": (0.6, 0.08, 0.3, 0.1),
     "floor": (0.6, 0.07, 0.25, 0.09),

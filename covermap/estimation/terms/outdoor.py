@@ -19,7 +19,7 @@ GROUND = Term("height of the ground", "dB per 100 m", 3, 2)
 # A part of the link budget may be rescaled: -0.5 means that half of it proved true.
 PATTERN = Term("antenna pattern", "share added", 0.3, 0.2, -0.2, least=-1)
 EFFECTIVE_HEIGHT = Term("effective antenna height", "share added", 0.4, 0.2, -0.6, least=-1)
-# Grazing loss is often an artefact of the terrain model, and must not talk away a mountain's.
+# Grazing loss is often an artefact of the terrain model, so it is fitted apart from deep shadow.
 GRAZING = Term("diffraction by low obstacles", "share added", 0.2, 0.1, -0.8, least=-1)
 SHADOW = Term("diffraction in deep shadow", "share added", 0.2, 0.1, least=-0.7)
 GRAZING_UP_TO_DB = 20.0
@@ -28,7 +28,7 @@ FULL_LOSS_DEPTH_M = 30.0
 # The slope may bend this many decades from the reference distance.
 _NEAR_BEND, _FAR_BEND = -0.5, 0.1
 _FOOT_HEIGHTS = 4.0
-_FACTOR_SD = 0.4, 0.15  # the doubt about a ray model's own figures, as shares: shared, and own
+_FACTOR_SD = 0.4, 0.15  # prior deviations of a ray model's figures, as shares: shared, and own
 
 
 def path_terms(reference: Reference, paths: Paths, budget: Budget) -> dict[Term, Floats]:
