@@ -8,14 +8,19 @@ READY := .venv/.ready
 PACKAGES := --quiet --requirement requirements.lock --editable .
 SCHEMAS := --quiet --no-deps --upgrade --target .venv/schemas \
 	check-jsonschema==0.40.0 dask-kubernetes==2026.3.0 kubernetes-validate==1.37.0
+PYTEST := $(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: run test lint lock schemas
+.PHONY: run test test-slow lint lock schemas
 
 run: $(READY)
 	$(BIN)/covermap serve --demo $(if $(PORT),--port $(PORT))
 
 test: $(READY)
-	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile $(ARGS)
+	$(PYTEST) -m "not slow" $(ARGS)
+
+# The browser, PostgreSQL, S3, server processes, notebooks, the manual's examples, fuzzing, the wheel.
+test-slow: $(READY) schemas
+	$(PYTEST) -m slow $(ARGS)
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -27,9 +32,12 @@ lock: $(BIN)/uv
 	$(BIN)/uv pip compile --universal --python-version 3.11 --extra dev --no-header --no-annotate \
 		-q pyproject.toml -o requirements.lock
 
-# What the tests check infra/ against. It is over 100 MB, so they skip that until it is asked for.
-schemas: $(READY)
+# What the tests check infra/ against. It is over 100 MB, so only the slow tests fetch it.
+schemas: .venv/schemas/.ready
+
+.venv/schemas/.ready: Makefile | $(READY)
 	$(BIN)/uv pip install --python $(BIN)/python $(SCHEMAS) || $(BIN)/python -m pip install $(SCHEMAS)
+	@touch $@
 
 # uv is far quicker, but only pip knows of a mirror or a certificate named in pip's own settings.
 $(READY): requirements.lock pyproject.toml | $(BIN)/uv

@@ -62,7 +62,7 @@ def replay(survey: Survey, share: float, stops: int, seed: int) -> dict[str, flo
     }
     reach = find_reachable(model.fitted, PlanOptions(**options))
     limit_km = share * reach.network.km
-    objective = DesignCriterion.about(model.fitted, reach.xy_m)
+    objective = DesignCriterion.for_places(model.fitted, reach.xy_m)
     began = process_time()
     (route,), _ = choose_routes(objective, reach, PlanOptions(limit_km=limit_km, **options))
     seconds = process_time() - began

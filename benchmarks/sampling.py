@@ -20,7 +20,7 @@ from benchmarks.surveys import PLACE, Survey, load_surveys, survey_parser
 from benchmarks.tables import print_table
 from covermap import CoverageModel
 from covermap.core.arrays import Floats
-from covermap.sampling.designs.robinson import Outline, next_round
+from covermap.sampling.designs.robinson import SectorBoundary, next_round
 
 BUDGETS = (10, 20, 30, 40, 60, 80, 100, 120)
 PILOTS, MIN_CELLS, VISITABLE, UNCOVERED = 5, 400, 0.6, 0.35
@@ -50,8 +50,8 @@ class Campaign:
             "wrong_pct": 100 * np.mean(covered != (self.test["level_dbm"] > self.threshold_dbm))
         }
 
-    def outline(self, model: CoverageModel) -> Outline:
-        return Outline.of(model.fitted, 0, self.threshold_dbm, metres(model, self.pool))
+    def outline(self, model: CoverageModel) -> SectorBoundary:
+        return SectorBoundary.of(model.fitted, 0, self.threshold_dbm, metres(model, self.pool))
 
 
 Strategy = Callable[[Campaign, CoverageModel, DataFrame, int], Index]

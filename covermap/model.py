@@ -55,6 +55,7 @@ class CoverageModel:
 
     Examples
     --------
+    >>> from pandas import DataFrame
     >>> sites = DataFrame({"id": ["Tower"], "lat": 52.0, "lon": 5.0, "frequency_mhz": 868})
     >>> model = CoverageModel(sites.assign(power_dbm=14), prior="free-space")
     >>> model.predict(DataFrame({"lat": [52.009], "lon": 5.0}))["level_dbm"].round().tolist()
@@ -552,6 +553,7 @@ def load_model(
     Examples
     --------
     >>> from tempfile import TemporaryDirectory
+    >>> from pandas import DataFrame
     >>> sites = DataFrame({"id": ["Tower"], "lat": 52.0, "lon": 5.0, "frequency_mhz": 868})
     >>> with TemporaryDirectory() as folder:
     ...     CoverageModel(sites).save(f"{folder}/town.covermodel")

@@ -6,6 +6,12 @@ from covermap.propagation import plugins
 from covermap.propagation.registry import MODELS
 
 
+def pytest_itemcollected(item):
+    """A test that needs a browser, a real server or a download is slow, wherever it is written."""
+    if {"browser", "postgres", "s3", "schemas"} & set(item.fixturenames):
+        item.add_marker("slow")
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real surveys and reference values that may lie beside the checkout."""
@@ -19,6 +25,7 @@ def shared():
 def _no_downloads(tmp_path_factory):
     """Only a test that starts its own tile server may download terrain."""
     with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("COVERMAP_OFFLINE", "1")
         patch.setenv("COVERMAP_TERRAIN_URL", "disabled-in-tests")
         patch.setenv("COVERMAP_CACHE_DIR", str(tmp_path_factory.mktemp("cache")))
         yield

@@ -145,6 +145,7 @@ def assert_printed(quoted, printed):
 
 @for_each([ROOT / "README.md", *(DOCS / f"{name}.md" for name in RUN.split())])
 @pytest.mark.usefixtures("_forget_new_models")
+@pytest.mark.slow
 def test_examples_run(page, samples, tmp_path, monkeypatch, capsys):
     if page.stem != "tutorial":  # which must work from nothing
         shutil.copytree(samples, tmp_path, dirs_exist_ok=True)

@@ -28,6 +28,7 @@ def run(path, folder):
 
 
 @each_notebook
+@pytest.mark.slow
 def test_it_runs_and_draws_and_leaves_no_files(path, tmp_path):
     outputs = [output for cell in code_cells(run(path, tmp_path)) for output in cell.outputs]
     assert any("image/png" in output.get("data", {}) for output in outputs)

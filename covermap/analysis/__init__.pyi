@@ -3,12 +3,12 @@
 from .comparison.ranking import (
     MAX_NAMED_MODELS as MAX_NAMED_MODELS,
     compare_models as compare_models,
-    rank as rank,
+    rank_models as rank_models,
 )
 from .comparison.result import (
     COMPARISON_MEDIA_TYPES as COMPARISON_MEDIA_TYPES,
     Comparison as Comparison,
-    percent as percent,
+    format_share as format_share,
 )
 from .comparison.scores import ErrorStatistics as ErrorStatistics
 from .comparison.table import TableTrial as TableTrial
@@ -23,10 +23,10 @@ from .regression.request import (
 )
 from .regression.result import fit_format_for as fit_format_for
 from .regression.tables import (
-    Section as Section,
-    headline as headline,
-    predictions as predictions,
-    sections as sections,
+    TextTable as TextTable,
+    prediction_table as prediction_table,
+    regression_summary as regression_summary,
+    regression_tables as regression_tables,
 )
 from .validation import (
     Validation as Validation,

@@ -1,11 +1,44 @@
-"""numba's `njit`, and a notice that is logged the first time anything has to be compiled."""
+"""numba's `njit` with a cache that survives upgrades, and a notice when anything is compiled."""
 
 import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
-from numba import njit
+import numba
 from numba.core import event
+from numba.extending import is_jitted
 
-__all__ = ["njit"]
+# By module: when its source, or that of any compiled function it imports, last changed.
+_changed_at: dict[str, float] = {}
+
+
+def njit(**options: Any) -> Callable[[Any], Any]:
+    """`numba.njit`, which first discards cached code that is older than its sources.
+
+    numba's own check misses a change to a function in another file. It also fails with an
+    AttributeError if the class of an argument has been renamed since the code was cached.
+    """
+
+    def decorate(function: Any) -> Any:
+        compiled, source = numba.njit(**options)(function), Path(function.__code__.co_filename)
+        if function.__module__ not in _changed_at:
+            imported = (
+                each.__module__ for each in function.__globals__.values() if is_jitted(each)
+            )
+            times = [source.stat().st_mtime, *(_changed_at.get(name, 0) for name in imported)]
+            # A file dated in the future would otherwise be compiled on every run.
+            _changed_at[function.__module__] = max(times) if max(times) <= time.time() else 0
+        if is_jitted(compiled) and (folder := compiled.stats.cache_path):
+            for index in Path(folder).glob(f"{source.stem}.{function.__name__}-*.nbi"):
+                with suppress(OSError):  # another process may have removed it first
+                    if index.stat().st_mtime < _changed_at[function.__module__]:
+                        index.unlink()
+        return compiled
+
+    return decorate
 
 
 class _CompilationNotice(event.Listener):

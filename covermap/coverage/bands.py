@@ -17,7 +17,7 @@ from covermap.coverage.reception import Reception, of_site
 from covermap.estimation.fitted import FittedModel
 from covermap.estimation.stage_cache import StageCache
 from covermap.propagation.criterion import Criterion
-from covermap.propagation.noise import channel_plan, milliwatts
+from covermap.propagation.noise import milliwatts, noise_and_interferers
 
 # Places are taken in batches, so that no more levels than this are held however many sites exist.
 MAX_LEVELS_HELD = 4_000_000
@@ -148,7 +148,7 @@ def sinr_db(
     `levels_dbm` has a row for each site and a column for each place. `distant_mw` is the
     interference from any other sites.
     """
-    floors_dbm, disturbs = channel_plan(sites)
+    floors_dbm, disturbs = noise_and_interferers(sites)
     # Add site by site, so that rounding does not depend on which other sites were culled.
     unwanted_mw = milliwatts(floors_dbm[:, 0])[serving] + distant_mw
     for level_dbm, victims in zip(levels_dbm, disturbs, strict=True):

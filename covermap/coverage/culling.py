@@ -15,8 +15,8 @@ import numpy as np
 from covermap.core.arrays import Flags, Floats, Ints
 from covermap.core.site import Site
 from covermap.estimation.fitted import FittedModel
-from covermap.propagation.budget import leg
-from covermap.propagation.noise import channel_plan, milliwatts
+from covermap.propagation.budget import one_way_budget
+from covermap.propagation.noise import milliwatts, noise_and_interferers
 
 FEW_SITES = 8  # with this many sites or fewer, none is culled
 ALWAYS_WITHIN_M = 5000.0
@@ -73,7 +73,7 @@ class SiteCulling:
 
     def distant_mw(self, sites: tuple[Site, ...]) -> Floats:
         """By site and block, the interference from all the sites that do not count there."""
-        disturbs, distant_mw = channel_plan(sites)[1], np.zeros(self.counts.shape)
+        disturbs, distant_mw = noise_and_interferers(sites)[1], np.zeros(self.counts.shape)
         for block, counts in enumerate(self.counts.T):
             far_mw = self.typical_mw[~counts, block, None]
             distant_mw[counts, block] = (disturbs[np.ix_(~counts, counts)] * far_mw).sum(axis=0)
@@ -110,8 +110,8 @@ class _BlockCache:
         spacing_m = np.sqrt(np.ptp(masts_m, axis=0).prod() / len(masts_m))
         self.side_m = float(np.clip(spacing_m / _BLOCKS_BETWEEN_MASTS, *_BLOCK_RANGE_M))
 
-        self._noise_dbm, self._disturbs = channel_plan(sites)
-        sensitivity_dbm = np.array([leg(site).sensitivity_dbm for site in sites], float)
+        self._noise_dbm, self._disturbs = noise_and_interferers(sites)
+        sensitivity_dbm = np.array([one_way_budget(site).sensitivity_dbm for site in sites], float)
         self._faintest_dbm = np.fmin(self._noise_dbm[:, 0], sensitivity_dbm)
         self._rough = bool(scene.layer_names)
         smooth_db = FITTED_SLACK_DB if len(model.readings) else SMOOTH_SLACK_DB

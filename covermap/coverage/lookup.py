@@ -14,7 +14,7 @@ from covermap.core.errors import InputError, LimitError
 from covermap.core.notes import Note
 from covermap.coverage.stored import StoredMap
 from covermap.environment.rasters import transformer
-from covermap.environment.vectors import no_crs, read_shapes
+from covermap.environment.vectors import missing_crs_error, read_shapes
 from covermap.files.layer import WGS84
 from covermap.inputs import local
 from covermap.inputs.columns import POINTS
@@ -171,7 +171,7 @@ def _read_lines(path: Path, name: str, in_metres: bool) -> list[Any]:
                 lines.extend(parts)
                 continue
             if layer.crs is None:
-                raise no_crs(name)
+                raise missing_crs_error(name)
             to_degrees = transformer(layer.crs, WGS84, name).transform
             lines.extend(shapely.transform(parts, to_degrees, interleaved=False))
     return lines

@@ -33,7 +33,7 @@ def population_points(
     if not rasters.looks_like_tiff(path):
         raise InputError(f"{name} is not a GeoTIFF. Give a raster of people per cell.")
     if (raster := rasters.open_raster(path, ["GTiff"])) is None:
-        raise rasters.damaged(name)
+        raise rasters.unreadable_error(name)
     with raster:
         rasters.check_layout(raster, name, "a population raster has one of people per cell")
         theirs, ours = CRS(raster.crs), CRS(stored.raster.crs)
@@ -65,7 +65,7 @@ def _windows(raster: Any, x: Floats, y: Floats) -> Iterator[Window]:
         return
     x, y, turns = x[placed], y[placed], [0]
     if raster.crs.is_geographic:  # the raster may run from 0 to 360°, or the map lie across 180°
-        x, turns = rasters.nearest_turn(x, x[0]), [-360, 0, 360]
+        x, turns = rasters.wrap_longitude(x, x[0]), [-360, 0, 360]
     for turn in turns:
         columns, rows = ~raster.transform * (x + turn, y)
         top, left = (max(math.floor(cells.min()) - 1, 0) for cells in (rows, columns))
@@ -81,7 +81,7 @@ def _read_people(raster: Any, window: Window, name: str) -> Floats:
     try:
         cells = raster.read(1, window=window, masked=True, out_dtype="float64")
     except RasterioError as error:
-        raise rasters.damaged(name) from error
+        raise rasters.unreadable_error(name) from error
     people = (cells * raster.scales[0] + raster.offsets[0]).filled(0)
     people[np.isnan(people)] = 0
     if (bad := (people < 0) | np.isinf(people)).any():

@@ -14,8 +14,8 @@ from covermap.coverage.reception import Reception, of_site
 from covermap.propagation.budget import (
     carrier_over_rsrp_db,
     field_strength_offset_db,
-    leg,
     modes,
+    one_way_budget,
 )
 from covermap.propagation.noise import name_sites, noise_dbm
 
@@ -128,7 +128,7 @@ RADIO_BANDS = (
         "RSRP",
         "dBm",
         (-140.0, -60.0),
-        lambda site: leg(site, "downlink").offset_db - carrier_over_rsrp_db(site),
+        lambda site: one_way_budget(site, "downlink").offset_db - carrier_over_rsrp_db(site),
         "The strongest site's power in one subcarrier, as a phone reports it.",
     ),
     _offset_band(
@@ -136,7 +136,7 @@ RADIO_BANDS = (
         "Uplink level",
         "dBm",
         (-130.0, -40.0),
-        lambda site: leg(site, "uplink").offset_db,
+        lambda site: one_way_budget(site, "uplink").offset_db,
         "The level at the strongest site of a radio that sends from each place.",
     ),
     _offset_band(
@@ -144,7 +144,7 @@ RADIO_BANDS = (
         "Downlink level",
         "dBm",
         (-130.0, -40.0),
-        lambda site: leg(site, "downlink").offset_db,
+        lambda site: one_way_budget(site, "downlink").offset_db,
         "The level at each place of what the strongest site sends.",
     ),
     Band(

@@ -18,7 +18,7 @@ from covermap.core.arrays import Floats
 from covermap.core.errors import InputError
 from covermap.coverage.population import population_points
 from covermap.coverage.stored import StoredMap
-from covermap.environment.rasters import nearest_turn, outline, transformer
+from covermap.environment.rasters import outline, transformer, wrap_longitude
 from covermap.environment.vectors import Shapes, read_polygons, read_shapes
 from covermap.files.layer import WGS84
 
@@ -93,7 +93,7 @@ def _read_zones(stored: StoredMap, path: Path) -> Iterator[_Zone]:
     ours, number = CRS(stored.raster.crs), 0
     left, bottom, right, top = stored.raster.bounds
     lon, lat = stored.proj(*outline(left, right, top, bottom), inverse=True)
-    lon = nearest_turn(lon, lon[0])
+    lon = wrap_longitude(lon, lon[0])
     west, south, east, north = lon.min() - 0.1, lat.min() - 0.1, lon.max() + 0.1, lat.max() + 0.1
     near = shapely.union_all(
         [shapely.box(west + t, south, east + t, north) for t in (-360, 0, 360)]

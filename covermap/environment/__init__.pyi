@@ -10,10 +10,10 @@ from .options import LayerOptions as LayerOptions
 from .rasters import (
     MAX_CELLS_A_STRIP as MAX_CELLS_A_STRIP,
     check_layout as check_layout,
-    damaged as damaged,
     looks_like_tiff as looks_like_tiff,
     open_raster as open_raster,
+    unreadable_error as unreadable_error,
 )
 from .sources import Uploaded as Uploaded
 from .terrain import Terrain as Terrain, check_terrain as check_terrain
-from .vectors import no_crs as no_crs, read_shapes as read_shapes
+from .vectors import missing_crs_error as missing_crs_error, read_shapes as read_shapes

@@ -13,7 +13,7 @@ from shapely import MultiPolygon, Polygon
 from covermap.core.arrays import Floats
 from covermap.core.errors import InputError, LimitError
 from covermap.environment.frame import MAX_REACH_M, Frame
-from covermap.environment.vectors import no_crs, read_shapes
+from covermap.environment.vectors import missing_crs_error, read_shapes
 from covermap.files.layer import WGS84
 
 _LEAST_INDOORS_M2 = 0.01  # a building drawn in degrees is smaller
@@ -95,7 +95,7 @@ def _read_degrees(source: Any, name: str) -> list[Polygon]:
     polygons = []
     for shapes, crs in _layers(source, name):
         if crs is None:
-            raise no_crs(name)
+            raise missing_crs_error(name)
         polygons += [_to_degrees(polygon, crs, name) for polygon in _polygons_in(shapes)]
     if not (polygons := _valid(polygons)):
         raise InputError(f"{name} has no polygon that encloses anything; points and lines do not.")

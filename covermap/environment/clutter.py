@@ -28,7 +28,12 @@ from covermap.environment.cover_heights import (
 )
 from covermap.environment.crossings import UNKNOWN, Cover
 from covermap.environment.obstacles import Obstacles
-from covermap.environment.rasters import check_layout, damaged, looks_like_tiff, open_raster
+from covermap.environment.rasters import (
+    check_layout,
+    looks_like_tiff,
+    open_raster,
+    unreadable_error,
+)
 from covermap.environment.region import Bounds, Region
 from covermap.environment.vectors import Shapes, polygon_parts, read_polygons
 
@@ -136,7 +141,7 @@ def _blank_grid(bounds_m: Bounds, cell_m: float) -> _Codes:
 def _open_if_raster(path: Path, name: str) -> rasterio.DatasetReader | None:
     if (raster := open_raster(path, ("GTiff", "AAIGrid"))) is None:
         if looks_like_tiff(path):
-            raise damaged(name)
+            raise unreadable_error(name)
         return None
     try:
         check_layout(raster, name, "land cover has one of classes")
@@ -156,7 +161,7 @@ def _check_codes(raster: rasterio.DatasetReader, name: str) -> None:
             [raster.read(1, window=w, masked=True).compressed() for w in windows]
         )
     except RasterioError as error:
-        raise damaged(name) from error
+        raise unreadable_error(name) from error
     cells = cells[np.isfinite(cells)].astype(float)
     if len(odd := cells[(cells % 1 != 0) | (cells < 0) | (cells > _NO_CODE)]):
         raise InputError(
@@ -201,7 +206,7 @@ def _resample(raster: rasterio.DatasetReader, name: str, region: Region) -> _Cod
             dst_nodata=_NO_CODE,
         )
     except RasterioError as error:
-        raise damaged(name) from error
+        raise unreadable_error(name) from error
     return codes
 
 

@@ -25,7 +25,7 @@ from covermap.environment.downloads import cache_folder, fetch
 from covermap.environment.elevation import ElevationFile, OpenFiles
 from covermap.environment.frame import MAX_REACH_M, Frame
 from covermap.environment.mosaic import centres, resample_m
-from covermap.environment.rasters import nearest_turn
+from covermap.environment.rasters import wrap_longitude
 
 DEFAULT_URL = "https://copernicus-dem-{resolution}m.s3.amazonaws.com"
 ATTRIBUTION = (
@@ -128,5 +128,5 @@ def _check_tile(south: int, west: int, path: Path) -> None:
     tile = ElevationFile.inspect(str(path), path.name, ("GTiff",))
     tile.check_end()
     lon, lat = tile.transform * (tile.columns / 2, tile.rows / 2)
-    if math.dist((nearest_turn(lon, west), lat), (west + 0.5, south + 0.5)) > 0.1:
+    if math.dist((wrap_longitude(lon, west), lat), (west + 0.5, south + 0.5)) > 0.1:
         raise InputError(f"{path.name} lies somewhere else.")

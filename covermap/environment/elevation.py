@@ -18,7 +18,7 @@ from rasterio.windows import Window
 from covermap.core.arrays import Floats
 from covermap.core.errors import InputError
 from covermap.core.notes import Note
-from covermap.environment.rasters import check_layout, damaged, open_raster
+from covermap.environment.rasters import check_layout, open_raster, unreadable_error
 
 # Formats that hold their own cells. Others, such as VRT and WMS, can name any file or address.
 SELF_CONTAINED = ("GTiff", "SRTMHGT", "DTED", "USGSDEM", "AAIGrid")
@@ -120,7 +120,7 @@ class ElevationFile:
         try:
             cells = files.raster(self).read(1, window=window, out_shape=shape, masked=True)
         except RasterioError as error:
-            raise damaged(self.name) from error
+            raise unreadable_error(self.name) from error
         with np.errstate(over="ignore", invalid="ignore"):
             heights_m = cells.data.astype(float) * self.scale_m + self.offset_m
         known = (heights_m >= _PLAUSIBLE_HEIGHTS_M[0]) & (heights_m <= _PLAUSIBLE_HEIGHTS_M[1])

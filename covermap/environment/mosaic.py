@@ -20,7 +20,7 @@ from covermap.core.errors import InputError, LimitError
 from covermap.core.notes import Note
 from covermap.environment.elevation import ElevationFile, OpenFiles, Source
 from covermap.environment.frame import MAX_REACH_M, Frame
-from covermap.environment.rasters import MAX_CELLS_A_SIDE, nearest_turn, outline, transformer
+from covermap.environment.rasters import MAX_CELLS_A_SIDE, outline, transformer, wrap_longitude
 
 # The grid is at most this many times finer than the typical tile's, so that one small lidar tile
 # does not force 1 m steps on every path.
@@ -113,7 +113,7 @@ def resample_m(
         x, y = transformer(grid.crs, tile.crs, tile.name).transform(x, y)
     with np.errstate(invalid="ignore"):
         if tile.crs.is_geographic:
-            x = nearest_turn(x, _middle(tile)[0])
+            x = wrap_longitude(x, _middle(tile)[0])
         across, down = (_snapped(cells - 0.5) for cells in _apply(~tile.transform, x, y))
     inside = (across >= -reach) & (across <= tile.columns - 1 + reach)
     inside = inside & (down >= -reach) & (down <= tile.rows - 1 + reach)
@@ -183,6 +183,6 @@ def _box(tile: ElevationFile, crs: CRS, grid: Affine, frame: Frame) -> list[floa
         x, y = transformer(tile.crs, crs, tile.name).transform(x, y)
     if crs.is_geographic:
         x = np.unwrap(x, period=360)
-        x += nearest_turn(x.mean(), frame.lon) - x.mean()
+        x += wrap_longitude(x.mean(), frame.lon) - x.mean()
     columns, rows = ~grid * (x, y)
     return [columns.min(), rows.min(), columns.max(), rows.max()]

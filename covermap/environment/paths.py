@@ -109,7 +109,7 @@ class Paths(PathEnds):
         """The arrays measured from the outdoor layers, which are slow enough to be cached."""
         return {"rise_m": self.rise_m, **self._crossings}
 
-    def recall(self, measurements: Mapping[str, Floats]) -> None:
+    def restore_measurements(self, measurements: Mapping[str, Floats]) -> None:
         """Restore cached `measurements` of these paths, instead of reading the layers again."""
         self.rise_m = measurements["rise_m"]
         self._crossings = {name: measurements[name] for name in self.scene.obstacles}

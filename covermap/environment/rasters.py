@@ -53,7 +53,7 @@ def transformer(source: CRS, target: CRS, name: str) -> Transformer:
         raise InputError(f"{name}: its CRS is not on the Earth.") from None
 
 
-def nearest_turn(lon: Any, reference: float) -> Any:
+def wrap_longitude(lon: Any, reference: float) -> Any:
     """The longitude, shifted by a multiple of 360° to be nearest to `reference`."""
     return lon + 360 * np.round((reference - lon) / 360)
 
@@ -72,7 +72,7 @@ def looks_like_tiff(path: Path) -> bool:
         return file.read(2) in (b"II", b"MM")
 
 
-def damaged(name: str) -> InputError:
+def unreadable_error(name: str) -> InputError:
     return InputError(f"{name} cannot be read: it is cut short, damaged or gone. Copy it again.")
 
 

@@ -17,7 +17,7 @@ from scipy import ndimage
 from covermap.core.arrays import Flags, Floats, Ints
 from covermap.core.notes import Note
 from covermap.environment.elevation import OpenFiles, Source
-from covermap.environment.rasters import nearest_turn, transformer
+from covermap.environment.rasters import transformer, wrap_longitude
 
 MARGIN_CELLS = 2048
 DRY_BELOW_M = -10.0  # a site on a quay can be a little below 0 m in the file
@@ -101,7 +101,7 @@ def _degrees(source: Source, columns: Any, rows: Any) -> tuple[Floats, Floats]:
     x, y = np.array(source.transform * (columns, rows))
     to_degrees = transformer(source.crs, CRS("EPSG:4326"), source.name)
     lon, lat = np.array(to_degrees.transform(*((x, y) if len(x) > 1 else (list(x), list(y)))))
-    return nearest_turn(lon, 0), lat
+    return wrap_longitude(lon, 0), lat
 
 
 def _in_depression(source: Source, columns: Ints, rows: Ints) -> Flags:

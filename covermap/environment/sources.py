@@ -13,7 +13,7 @@ from covermap.environment.copernicus import Copernicus
 from covermap.environment.elevation import SELF_CONTAINED, ElevationFile, Source
 from covermap.environment.frame import Frame
 from covermap.environment.mosaic import Mosaic
-from covermap.environment.rasters import damaged, open_raster
+from covermap.environment.rasters import open_raster, unreadable_error
 
 MAX_UPLOADED_TILES = 2000
 MAX_UNPACKED_BYTES = 4 * 2**30
@@ -57,7 +57,7 @@ def find_files(given: str | os.PathLike[str]) -> list[ElevationFile]:
             for file in [path] if tiles is None else map(Path, tiles.values()):
                 _check_gzip(file, name)
     except (OSError, EOFError, zipfile.BadZipFile, zlib.error, RuntimeError) as error:
-        raise damaged(name) from error
+        raise unreadable_error(name) from error
     drivers = SELF_CONTAINED if uploaded else None
     if tiles is None:
         return [ElevationFile.inspect(str(path), name, drivers)]

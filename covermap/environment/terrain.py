@@ -25,7 +25,7 @@ from covermap.environment.copernicus import Copernicus
 from covermap.environment.elevation import OpenFiles, Source
 from covermap.environment.frame import MAX_REACH_M, Frame
 from covermap.environment.profiles import BLOCK_CELLS, Ground, mark_blocks, sample_starts
-from covermap.environment.rasters import nearest_turn, outline, transformer
+from covermap.environment.rasters import outline, transformer, wrap_longitude
 from covermap.environment.sea import Sea
 from covermap.environment.sources import Uploaded, find_files, open_source
 from covermap.environment.voids import MAX_VOID_CELLS, fill_small_voids
@@ -85,7 +85,7 @@ class Terrain:
         if isinstance(self.source, Copernicus):
             west, south, east, north = bounds_m
             lat, lon = self.frame.to_degrees(*outline(west, east, north, south))
-            lon = nearest_turn(lon, self.frame.lon)
+            lon = wrap_longitude(lon, self.frame.lon)
             for tile_south in range(math.floor(lat.min()), math.ceil(lat.max())):
                 for tile_west in range(math.floor(lon.min()), math.ceil(lon.max())):
                     self.source.tile(tile_south, tile_west)
@@ -107,7 +107,7 @@ class Terrain:
         self._first_column: int = 0
         if source.crs.is_geographic:
             middle_lon, _ = source.transform * (source.columns / 2, source.rows / 2)
-            self._frame_lon = nearest_turn(frame.lon, middle_lon)
+            self._frame_lon = wrap_longitude(frame.lon, middle_lon)
             if not source.transform.b and source.columns >= (
                 turn := round(360 / abs(source.transform.a))
             ):
@@ -190,7 +190,7 @@ class Terrain:
         projected = np.array(self._to_raster.transform(*places))
         x, y = np.where(np.isfinite(projected), projected, np.nan)
         if self.source.crs.is_geographic:
-            x = nearest_turn(x, self._frame_lon)
+            x = wrap_longitude(x, self._frame_lon)
         return np.column_stack(~self._transform * (x, y))
 
     def _with_ground(self, places: Ints, tracks: Floats) -> Iterator[tuple[Ints, Floats, Ground]]:

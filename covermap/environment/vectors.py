@@ -37,7 +37,7 @@ def read_polygons(path: Path, name: str, properties: Sequence[str]) -> list[Shap
     if not layers:
         raise InputError(f"{name} has no polygon that encloses anything; points and lines do not.")
     if any(layer.crs is None for layer in layers):
-        raise no_crs(name)
+        raise missing_crs_error(name)
     return layers
 
 
@@ -51,7 +51,7 @@ def polygon_parts(shapes: Any) -> tuple[Any, Ints]:
     return shapes[encloses], source[encloses]
 
 
-def no_crs(name: str) -> InputError:
+def missing_crs_error(name: str) -> InputError:
     return InputError(
         f"{name} has no coordinate reference system (CRS). Give it one; a shapefile "
         "keeps it in the .prj beside it."

@@ -34,7 +34,7 @@ class Group:
     learned: Learned
     kriging: Kriging
     inverse_count: float  # of a typical local mean, which is what a new reading is taken to be
-    wild: int  # how many local means were given little weight
+    outliers: int  # how many local means were given little weight
     stuck: bool  # every reading has one level
 
     @classmethod
@@ -71,7 +71,7 @@ class Group:
             kriging=Kriging(known, learned.covariance, trend),
             inverse_count=float(np.mean(1 / heard)) if len(heard) else 1.0,
             stuck=screen.stuck,
-            wild=int(np.sum((known.extra_variance > 0) & ~screen.censored)),
+            outliers=int(np.sum((known.extra_variance > 0) & ~screen.censored)),
         )
 
     def predict(

@@ -34,7 +34,7 @@ class Learned:
     # Each of the rest has a value for each local mean.
     prior_dbm: Floats  # what the hyperparameters were learned against
     screened_dbm: Floats  # its level or, if some of its readings were not heard, a stand-in
-    extra_variance: Floats  # how much less it is trusted, if it is censored or wild
+    extra_variance: Floats  # added to the noise of a censored reading or an outlier
     surprise: Floats  # its squared leave-one-out error, in variances
 
 

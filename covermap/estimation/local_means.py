@@ -21,7 +21,7 @@ INDOOR_CELL_RANGE_M = (0.25, 0.5)  # small enough seldom to straddle a wall
 # A reading this close above the noise floor is as much noise as signal.
 NOISE_MARGIN_DB = 1.0
 # No fade lifts a reading this far above those beside it, and few sink one this far below.
-WILD_IN_CELL_DB = 25.0
+OUTLIER_IN_CELL_DB = 25.0
 MAX_DEVICES = 30
 
 _COLUMNS = {
@@ -62,16 +62,16 @@ def local_means(
     floor = rows["floor"].to_numpy(int) if setting.scene.indoors else np.zeros(len(rows), int)
     spot = floor, height_m.round(), *np.round([x_m, y_m] / cell_m)
     cell, first = _number_cells(site, device, *spot)
-    wild = _wild_in_cell(level_dbm, cell)
-    if wild.any():
+    is_outlier = _outliers_in_cell(level_dbm, cell)
+    if is_outlier.any():
         text = (
-            f"Readings over {WILD_IN_CELL_DB:g} dB from the others at the same spot were set "
-            f"aside: {wild.sum():,} in all."
+            f"Readings over {OUTLIER_IN_CELL_DB:g} dB from the others at the same spot were set "
+            f"aside: {is_outlier.sum():,} in all."
         )
-        notes.append(Note("set-aside", text, tuple(rows.index[wild])))
+        notes.append(Note("set-aside", text, tuple(rows.index[is_outlier])))
 
     count = np.bincount(cell)
-    heard = ~np.isnan(level_dbm) & ~wild
+    heard = ~np.isnan(level_dbm) & ~is_outlier
     mean_dbm, scatter_db = _average(level_dbm[heard], cell[heard], len(count), averaging)
     columns = {
         "site": site[first],
@@ -177,12 +177,12 @@ def _number_cells(*keys: Floats | Ints) -> tuple[Ints, Ints]:
     return cell, order[is_new]
 
 
-def _wild_in_cell(level_dbm: Floats, cell: Ints) -> Flags:
+def _outliers_in_cell(level_dbm: Floats, cell: Ints) -> Flags:
     company = np.bincount(cell, ~np.isnan(level_dbm))[cell]
     if company.max() < 3:
         return np.zeros(len(cell), bool)
     median_dbm = pd.Series(level_dbm).groupby(cell).transform("median").to_numpy()
-    return (company >= 3) & (np.abs(level_dbm - median_dbm) > WILD_IN_CELL_DB)
+    return (company >= 3) & (np.abs(level_dbm - median_dbm) > OUTLIER_IN_CELL_DB)
 
 
 def _average(

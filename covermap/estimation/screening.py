@@ -20,7 +20,7 @@ from covermap.estimation.points import SCALE
 
 # Standard deviations from its neighbours beyond which a reading is down-weighted.
 # A street in line of sight of the mast can stand five above those beside it, and is real.
-WILD_BEYOND = 6.0
+OUTLIER_BEYOND = 6.0
 # Well clear of the floor, a packet can only have been lost by chance, as in a collision.
 _CLEAR_OF_FLOOR_DB = 12.0
 _FIRST_GUESS_DB, _FIRST_VARIANCE = -4.0, 36.0
@@ -126,4 +126,4 @@ def _outlier_variance(miss_db: Floats, variance: Floats, judged: Flags) -> Float
     score = np.abs(miss_db) / np.sqrt(variance)
     # Judged against the survey's own roughness, which the covariance may not have learned yet.
     roughness = max(1.0, 1.4826 * float(np.median(score[judged])))
-    return judged * 4 * miss_db**2 * np.maximum(score / (WILD_BEYOND * roughness) - 1, 0)
+    return judged * 4 * miss_db**2 * np.maximum(score / (OUTLIER_BEYOND * roughness) - 1, 0)

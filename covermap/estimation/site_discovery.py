@@ -12,7 +12,7 @@ from covermap.environment.frame import Frame
 from covermap.estimation.locating import locate_transmitter
 from covermap.inputs import cells, positions
 from covermap.inputs.sites import MAX_FREQUENCY_MHZ, MIN_FREQUENCY_MHZ, FoundSites
-from covermap.inputs.survey import STRAY_GAP_M, strays
+from covermap.inputs.survey import STRAY_GAP_M, outlying_fixes
 from covermap.inputs.table import Table
 
 MAX_FOUND_SITES = 8
@@ -53,8 +53,8 @@ def find_sites(survey: Table) -> FoundSites:
 def _heard(survey: Table) -> pd.DataFrame:
     names = ("lat", "lon", "level_dbm", "path_loss_db", "frequency_mhz", "site_lat", "site_lon")
     rows = pd.DataFrame({name: cells.numbers(survey, name) for name in names})
-    rows["site"] = cells.texts(survey, "site")
-    rows["receives"] = cells.texts(survey, "site_direction") == "receive"
+    rows["site"] = cells.column_texts(survey, "site")
+    rows["receives"] = cells.column_texts(survey, "site_direction") == "receive"
     rows = rows.dropna(subset=["level_dbm", "path_loss_db"], how="all")
     return rows.dropna(subset="site") if rows["site"].notna().any() else rows.assign(site=UNNAMED)
 
@@ -85,7 +85,7 @@ def _position(rows: pd.DataFrame) -> dict[str, Any]:
     xy_m = np.column_stack(frame.to_metres(rows["lat"], rows["lon"]))
     range_m = np.nan_to_num(np.hypot(*xy_m.T), nan=1e9, posinf=1e9)
     usable = ~np.isnan(level_dbm)
-    usable[usable] = ~strays(range_m[usable])
+    usable[usable] = ~outlying_fixes(range_m[usable])
     fix = locate_transmitter(xy_m[usable], level_dbm[usable])
     place = dict(zip(("lat", "lon"), map(float, frame.to_degrees(*fix.xy_m)), strict=True))
     if fix.failure:

@@ -85,7 +85,7 @@ class StageCache:
         key = "prior/" + digest(self.scene, paths.site, prior, places)
         if kept := self._get(key):
             arrays, facts, caveats = kept
-            paths.recall(arrays)
+            paths.restore_measurements(arrays)
             paths.caveats.merge(caveats)
             return _unflatten(arrays, facts)
         budget = prior.budget(paths)

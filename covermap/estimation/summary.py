@@ -110,8 +110,8 @@ def _group_notes(model: FittedModel, group: Group) -> list[Note]:
             f"No spatial structure was found in the readings of {names}: this is the tuned prior."
         )
         notes.append(Note("info", text))
-    if group.wild:
-        text = f"{group.wild:,} of the local means of {names} disagree wildly with those around"
+    if group.outliers:
+        text = f"{group.outliers:,} of the local means of {names} disagree wildly with those around"
         notes.append(Note("info", f"{text} them, and were given little weight."))
     return notes
 

@@ -1,6 +1,6 @@
 # What this package offers by its own name. Each module is imported when it is first used.
 
-from .colours import caption as caption, encode_png as encode_png, palette as palette
+from .colours import band_caption as band_caption, encode_png as encode_png, palette as palette
 from .comparison import draw_comparison as draw_comparison
 from .display import (
     comparison_html as comparison_html,
@@ -15,7 +15,7 @@ from .hillshade import draw_hillshade as draw_hillshade
 from .legend import legend_png as legend_png
 from .links.profile_plot import draw_link as draw_link
 from .links.ray_plot import draw_rays as draw_rays
-from .map_points import MapPoints as MapPoints, path_beside as path_beside
+from .map_points import MapPoints as MapPoints, points_path as points_path
 from .markup import render_xml as render_xml
 from .options import ExportOptions as ExportOptions
 from .plotting import plot_model as plot_model
@@ -28,7 +28,7 @@ from .registry import (
 from .regression.page import regression_page as regression_page
 from .regression.plots import draw_fit as draw_fit
 from .report import copy_to_parent as copy_to_parent, write_report as write_report
-from .spreadsheet import never_a_formula as never_a_formula, write_csv as write_csv
+from .spreadsheet import escape_formula as escape_formula, write_csv as write_csv
 from .web_tiles import (
     MAX_ZOOM as MAX_ZOOM,
     TILE_PIXELS as TILE_PIXELS,

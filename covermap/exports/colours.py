@@ -34,7 +34,7 @@ def colour(band: Band, values: Floats) -> Pixels:
 
 
 @dataclass(frozen=True)
-class Painter:
+class BandColourer:
     """Colours a band, optionally for a threshold other than the map's own.
 
     With a threshold, `p_covered` is recomputed, and other bands take `BELOW_THRESHOLD` where the
@@ -70,7 +70,7 @@ def palette(band: Band) -> Pixels:
     return np.array(list(dict(cmap.get(band.colormap)).values()), np.uint8)
 
 
-def caption(band: Band) -> str:
+def band_caption(band: Band) -> str:
     return band.title if band.unit == "1" else f"{band.title}, {band.unit}"
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from covermap.analysis.comparison.result import Comparison, Entry, percent
+from covermap.analysis.comparison.result import Comparison, Entry, format_share
 from covermap.core.arrays import Floats
 from covermap.exports.report.plots import ACCENT, INK, RULE
 
@@ -50,7 +50,7 @@ def _ranking(axes: Axes, entries: tuple[Entry, ...]) -> None:
     axes.set_title(f"The first {len(shown)} of {len(entries)}", loc="left", size=10, color=INK)
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.07), ncols=2, frameon=False)
     beside = axes.secondary_yaxis("right")
-    beside.set_yticks(rows, [percent(entry.outside_share) for entry in shown])
+    beside.set_yticks(rows, [format_share(entry.outside_share) for entry in shown])
     beside.set_ylabel("Readings outside the published range", color=MUTED)
     beside.tick_params(length=0, colors=MUTED, labelsize=8)
     beside.spines[:].set_visible(False)

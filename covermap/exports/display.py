@@ -71,12 +71,15 @@ def comparison_html(comparison: "Comparison") -> str:
 
 
 def regression_html(regression: "Regression") -> str:
-    from covermap.analysis.regression.tables import headline, sections  # loads statsmodels
+    from covermap.analysis.regression.tables import (  # loads statsmodels
+        regression_summary,
+        regression_tables,
+    )
 
     facts = regression.to_dict()
-    parts = sections(facts)
+    parts = regression_tables(facts)
     tables = {part.title: DataFrame(part.rows, columns=part.headings) for part in parts}
-    sentences = [*headline(facts), *(part.remark for part in parts if part.remark)]
+    sentences = [*regression_summary(facts), *(part.remark for part in parts if part.remark)]
     return _card("Regression", sentences, tables, regression.notes, regression.encode("png"))
 
 

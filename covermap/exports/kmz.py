@@ -12,7 +12,7 @@ from rasterio.transform import Affine
 
 from covermap.coverage.bands import Band
 from covermap.coverage.stored import StoredMap
-from covermap.exports.colours import Pixels, caption, colour, encode_png
+from covermap.exports.colours import Pixels, band_caption, colour, encode_png
 from covermap.exports.legend import legend_png
 from covermap.exports.markup import render_xml
 from covermap.exports.options import ExportOptions
@@ -41,7 +41,7 @@ def write_kmz(stored: StoredMap, path: Path, options: ExportOptions) -> None:
     overlays = list(_overlays(target))
     document = render_xml(
         "overlays.kml",
-        name=caption(band),
+        name=band_caption(band),
         description=describe_map(stored),
         overlays=overlays,
         picture_pixels=MAX_PICTURE_PIXELS,

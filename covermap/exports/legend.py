@@ -7,7 +7,7 @@ import numpy as np
 
 from covermap.coverage.bands import Band
 from covermap.coverage.stored import StoredMap
-from covermap.exports.colours import caption, colour, palette
+from covermap.exports.colours import band_caption, colour, palette
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,7 +24,7 @@ def legend_png(stored: StoredMap, band: Band) -> bytes:
     rows = len(listed) or 2
     figure = Figure(figsize=(_WIDTH_IN, 0.5 + _ROW_IN * rows), dpi=100, layout="constrained")
     axes = figure.add_subplot(yticks=[], frame_on=False)
-    title = caption(band)
+    title = band_caption(band)
     if len(names) > len(listed):
         title += f" (first {len(listed)}; colours repeat)"
     axes.set_title(title, fontsize=10, loc="left")

@@ -68,13 +68,13 @@ class MapPoints:
     @classmethod
     def beside(cls, geotiff: PathLike) -> Self | None:
         """Read the sidecar file of a GeoTIFF. None if there is no such file."""
-        path = path_beside(geotiff)
+        path = points_path(geotiff)
         return cls.parse(path.read_bytes(), path.name) if path.is_file() else None
 
     def write_beside(self, geotiff: PathLike) -> None:
         tables = {name: with_nulls(table).to_dict("list") for name, table in vars(self).items()}
         text = json.dumps({"format": FORMAT, **tables}, allow_nan=False, separators=(",", ":"))
-        path_beside(geotiff).write_text(text, encoding="ascii")
+        points_path(geotiff).write_text(text, encoding="ascii")
 
 
 def position_keys(model: FittedModel) -> tuple[str, ...]:
@@ -87,7 +87,7 @@ def readings_on_floor(model: FittedModel) -> DataFrame:
     return means[means["floor"] == model.floor].reset_index(drop=True)
 
 
-def path_beside(geotiff: PathLike) -> Path:
+def points_path(geotiff: PathLike) -> Path:
     return Path(geotiff).with_suffix(SUFFIX)
 
 

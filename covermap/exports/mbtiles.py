@@ -12,7 +12,7 @@ from rio_tiler.constants import WEB_MERCATOR_TMS
 from covermap.core.checks import check_whole
 from covermap.core.errors import LimitError
 from covermap.coverage.stored import StoredMap
-from covermap.exports.colours import caption, encode_png
+from covermap.exports.colours import band_caption, encode_png
 from covermap.exports.options import ExportOptions
 from covermap.exports.provenance import describe_map
 from covermap.exports.web_tiles import MAX_ZOOM, Footprint, TileRenderer
@@ -34,7 +34,7 @@ def write_mbtiles(stored: StoredMap, path: Path, options: ExportOptions) -> None
     zooms = _choose_zooms(footprint, options.max_zoom)
     lon, lat, zoom = footprint.view
     metadata = {
-        "name": caption(band),
+        "name": band_caption(band),
         "description": describe_map(stored),
         "format": "png",
         "type": "overlay",

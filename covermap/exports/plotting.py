@@ -26,7 +26,7 @@ from covermap.coverage.options import GridOptions
 from covermap.coverage.stored import PathLike, open_map
 from covermap.coverage.tiles import map_in_memory
 from covermap.estimation.fitted import FittedModel
-from covermap.exports.colours import caption, colour, palette
+from covermap.exports.colours import band_caption, colour, palette
 from covermap.exports.export import find_map
 from covermap.exports.map_points import readings_on_floor
 from covermap.exports.report.plots import (
@@ -157,7 +157,7 @@ def _draw(
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10]))
         axis.set_major_formatter(FuncFormatter(lambda metres, _: f"{metres / unit_m:g}"))
-    ax.set_title(caption(band), loc="left", size=11, color=INK)
+    ax.set_title(band_caption(band), loc="left", size=11, color=INK)
     ax.tick_params(length=0, colors=INK, labelsize=9)
     ax.spines[:].set_visible(False)
     if band.no_and_yes:

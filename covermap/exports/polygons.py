@@ -16,7 +16,7 @@ from pyproj import CRS
 
 from covermap.core.errors import InputError
 from covermap.coverage.stored import StoredMap
-from covermap.environment.rasters import nearest_turn, outline, transformer
+from covermap.environment.rasters import outline, transformer, wrap_longitude
 from covermap.exports.layers import ExportLayer, describe, map_layers
 from covermap.exports.options import ExportOptions
 from covermap.exports.projection import choose_crs
@@ -142,7 +142,7 @@ def _layers_in(stored: StoredMap, crs: Any) -> Iterator[ExportLayer]:
     def project(x_m: Any, y_m: Any) -> tuple[Any, Any]:
         x, y = transform(x_m, y_m)
         # Longitudes run on past 180°, which keeps a polygon that crosses it in one piece.
-        return nearest_turn(x, middle) if target.is_geographic else x, y
+        return wrap_longitude(x, middle) if target.is_geographic else x, y
 
     with np.errstate(invalid="ignore"):
         rim = np.array(project(*outline(left, right, top, bottom)))

@@ -13,7 +13,7 @@ from rasterio.enums import ColorInterp
 
 from covermap.coverage.extra_bands import ALL_BANDS
 from covermap.coverage.stored import StoredMap
-from covermap.exports.colours import caption, colour
+from covermap.exports.colours import band_caption, colour
 from covermap.exports.geotiff import copy_as_cog, open_staged
 from covermap.exports.options import ExportOptions
 from covermap.exports.projection import Sampler, choose_crs, target_grid_in
@@ -61,7 +61,7 @@ def _stage_colours(stored: StoredMap, folder: Path, options: ExportOptions) -> P
         scale += " from {:g} to {:g}".format(*band.display_range)
     with open_staged(path, target, count=4, dtype="uint8", photometric="rgb") as raster:
         raster.colorinterp = [ColorInterp[name] for name in ("red", "green", "blue", "alpha")]
-        raster.update_tags(**inherited_tags(stored), shows=caption(band), colours=scale)
+        raster.update_tags(**inherited_tags(stored), shows=band_caption(band), colours=scale)
         for block in target.blocks():
             (values,) = sampler.read(target.transform, block)
             raster.write(np.moveaxis(colour(band, values), -1, 0), window=block)

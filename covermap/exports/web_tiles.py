@@ -15,7 +15,7 @@ from rio_tiler.constants import WEB_MERCATOR_TMS
 
 from covermap.core.errors import InputError
 from covermap.coverage.bands import Band
-from covermap.exports.colours import Painter, Pixels
+from covermap.exports.colours import BandColourer, Pixels
 from covermap.exports.projection import Sampler
 
 TILE_PIXELS = 256
@@ -86,7 +86,7 @@ class TileRenderer:
     def __init__(
         self, raster: DatasetReader, band: Band, threshold_dbm: float | None = None
     ) -> None:
-        self._painter = Painter(band, threshold_dbm)
+        self._painter = BandColourer(band, threshold_dbm)
         self._footprint = Footprint.of(raster)
         self._sampler = Sampler(raster, self._painter.reads, CRS(3857))
 
@@ -106,5 +106,5 @@ def draw_local_tile(
     """A tile of Leaflet's `CRS.Simple`: 2**zoom pixels a metre, and rows down from y = 0."""
     side_m = TILE_PIXELS / 2**zoom
     transform = Affine(2.0**-zoom, 0, x * side_m, 0, -(2.0**-zoom), -y * side_m)
-    painter = Painter(band, threshold_dbm)
+    painter = BandColourer(band, threshold_dbm)
     return painter.paint(Sampler(raster, painter.reads, CRS(raster.crs)).read(transform, _WHOLE))

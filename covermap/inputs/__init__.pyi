@@ -1,10 +1,13 @@
 # What this package offers by its own name. Each module is imported when it is first used.
 
-from .antennas import other_half as other_half, read_halves as read_halves
-from .cells import text as text, texts as texts
+from .antennas import (
+    read_pattern_files as read_pattern_files,
+    splat_companion_name as splat_companion_name,
+)
+from .cells import cell_text as cell_text, column_texts as column_texts
 from .columns import SITES as SITES, SURVEY as SURVEY
 from .formats import open_table as open_table
-from .inspection import inspect_table as inspect_table, listed as listed
+from .inspection import inspect_table as inspect_table, notes_to_dicts as notes_to_dicts
 from .keywords import read_options as read_options
 from .lora.messages import (
     CHIRPSTACK as CHIRPSTACK,

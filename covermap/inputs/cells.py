@@ -111,13 +111,13 @@ def heights_m(table: Table) -> Floats:
     return numbers_within(table, "height_m", 0, 10_000, "Give metres above the ground")
 
 
-def texts(table: Table, column: str) -> Texts:
+def column_texts(table: Table, column: str) -> Texts:
     """A column as text, with None for a blank. "NA" and "007" stay as written."""
     codes, found = distinct(table, column)
-    return np.array([text(cell) for cell in found], object)[codes]
+    return np.array([cell_text(cell) for cell in found], object)[codes]
 
 
-def text(cell: object) -> str | None:
+def cell_text(cell: object) -> str | None:
     if cell is None:
         return None
     # One blank turns a column of integer ids into floats.
@@ -131,7 +131,7 @@ def text(cell: object) -> str | None:
 def flags(table: Table, column: str) -> Floats:
     """1 for true, 0 for false and NaN for blank."""
     codes, found = distinct(table, column)
-    words = ((text(cell) or "").lower() for cell in found)
+    words = ((cell_text(cell) or "").lower() for cell in found)
     values = np.array([math.nan if word in _BLANKS else _FLAGS.get(word, -1) for word in words])
     table.refuse(values[codes] < 0, column, "which is neither true nor false")
     return values[codes]

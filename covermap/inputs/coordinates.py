@@ -84,7 +84,7 @@ def _with_hemispheres(table: Table) -> Table:
     for column, (keys, negative) in _HEMISPHERES.items():
         if heading := _find_heading(table, keys):
             is_negative = [
-                (cell or "").upper()[:1] == negative for cell in cells.texts(table, heading)
+                (cell or "").upper()[:1] == negative for cell in cells.column_texts(table, heading)
             ]
             degrees = cells.numbers(table, column)
             table = table.with_columns({column: np.where(is_negative, -abs(degrees), degrees)})

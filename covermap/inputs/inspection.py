@@ -34,11 +34,11 @@ def inspect_table(table: Table, schema: Schema) -> dict[str, Any]:
         "kept": len(rows),
         "set_aside": len(set_aside),
         "understood": json.loads(json.dumps(understood, default=str)),
-        "notes": listed(notes),
+        "notes": notes_to_dicts(notes),
     }
 
 
-def listed(notes: Iterable[Note]) -> list[dict[str, Any]]:
+def notes_to_dicts(notes: Iterable[Note]) -> list[dict[str, Any]]:
     """The distinct notes as JSON data, each with its first `MAX_LINES_LISTED` line numbers."""
     return [
         {"kind": note.kind, "text": note.text, "lines": [*map(int, note.lines[:MAX_LINES_LISTED])]}

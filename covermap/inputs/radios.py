@@ -31,7 +31,7 @@ def with_presets(table: Table) -> Table:
     if "radio" not in table.rows:
         return table
     ids = {_spelling(preset_id): preset_id for preset_id in PRESETS}
-    given = cells.texts(table, "radio")
+    given = cells.column_texts(table, "radio")
     found = np.array([name and ids.get(_spelling(name)) for name in given], object)
     if (unknown := pd.notna(given) & pd.isna(found)).any():
         first = given[unknown][0]
@@ -46,7 +46,7 @@ def with_antenna_paths(table: Table, folder: Path) -> Table:
     """Make each `antenna` a full path. A mere description is blanked, with a warning."""
     if "antenna" not in table.rows:
         return table
-    given = cells.texts(table, "antenna")
+    given = cells.column_texts(table, "antenna")
     paths = [name and _file_named(name, folder) for name in given]
     if (unused := pd.notna(given) & pd.isna(np.array(paths, object))).any():
         text = "antenna names no pattern file, so azimuth, beamwidth and gain set the pattern"
@@ -58,7 +58,7 @@ def with_antenna_paths(table: Table, folder: Path) -> Table:
 
 def read_antennas(table: Table) -> list[Pattern | None]:
     """Each row's pattern, or None. A file is read once, however many sites share it."""
-    paths = cells.texts(table, "antenna")
+    paths = cells.column_texts(table, "antenna")
     patterns: dict[str | None, Pattern | None] = {None: None}
     for path in dict.fromkeys(filter(None, paths)):
         try:

@@ -26,7 +26,7 @@ class UnreachableNote(Note):
     places: tuple[tuple[float, ...], ...] = field(default=(), repr=False)
 
 
-def marked(table: Table, words: frozenset[str]) -> Flags:
+def rows_marked(table: Table, words: frozenset[str]) -> Flags:
     """The rows that have one of the words where the level belongs."""
     if "level_dbm" not in table.rows or table.rows["level_dbm"].dtype.kind in "iuf":
         return np.zeros(len(table.rows), bool)
@@ -55,6 +55,6 @@ def unreachable_places(source: Source) -> DataFrame:
     name = "the unreachable places" if isinstance(source, DataFrame) else None
     table = open_table(source, SURVEY, name)
     if "level_dbm" in table.rows and "stop" in table.rows:
-        table = table.set_aside({"reached": ~marked(table, UNREACHABLE)})
+        table = table.set_aside({"reached": ~rows_marked(table, UNREACHABLE)})
     lat, lon = positions.exact_positions(table)
     return DataFrame({"lat": lat, "lon": lon}).drop_duplicates()

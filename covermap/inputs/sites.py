@@ -133,7 +133,7 @@ def load_sites(
         if column in table.rows:
             columns[column] = cells.numbers_within(table, column, *limits)
     if "access_point" in table.rows:
-        columns["access_point"] = cells.texts(table, "access_point")
+        columns["access_point"] = cells.column_texts(table, "access_point")
     if "direction" in table.rows:
         columns["direction"] = _directions(table)
     folder = Path(source).expanduser().parent if isinstance(source, str | os.PathLike) else Path()
@@ -179,7 +179,7 @@ def site_indices(table: Table, sites: Sequence[Site]) -> Ints:
     index_of |= {f"{site.id}.0": n for n, site in enumerate(sites) if site.id.isdigit()}
     index_of |= {site.id: n for n, site in enumerate(sites)}
     codes, found = cells.distinct(table, "site")
-    names = [cells.text(cell) for cell in found]
+    names = [cells.cell_text(cell) for cell in found]
     for code, name in enumerate(names):
         if name not in index_of:
             advice = _suggest_site(str(name), [site.id for site in sites])
@@ -193,7 +193,7 @@ def listed_ids(table: Table, sites: Sequence[Site]) -> cells.Texts:
     ids |= {f"{site.id}.0": site.id for site in sites if site.id.isdigit()}
     ids |= {site.id: site.id for site in sites}
     codes, found = cells.distinct(table, "site")
-    names = [cells.text(cell) or "" for cell in found]
+    names = [cells.cell_text(cell) or "" for cell in found]
     return np.array([ids.get(name) or ids.get(name.casefold()) for name in names], object)[codes]
 
 
@@ -206,7 +206,7 @@ def _suggest_site(name: str, ids: list[str]) -> str:
 
 def _ids(table: Table) -> cells.Texts:
     SITES.require(table, "id")
-    ids = cells.texts(table, "id")
+    ids = cells.column_texts(table, "id")
     table.refuse(pd.isna(ids), "id", "but every site needs one")
     if len(set(ids)) < len(ids):
         repeated = ids[pd.Index(ids).duplicated()][0]
@@ -245,7 +245,7 @@ def _frequencies_mhz(table: Table) -> Floats:
 
 
 def _directions(table: Table) -> cells.Texts:
-    given = cells.texts(table, "direction")
+    given = cells.column_texts(table, "direction")
     directions = np.array([word and _DIRECTIONS.get(word.lower()) for word in given], object)
     table.refuse(
         pd.notna(given) & pd.isna(directions),

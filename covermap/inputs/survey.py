@@ -131,22 +131,24 @@ def load_survey(
     places = positions.read_places(table)
     table = _with_rsrp_as_level(table)
     table = with_level_asked_for(table, options)
-    heard = (cells.flags(table, "heard") != 0) & ~sheet.marked(table, sheet.NOT_HEARD)
+    heard = (cells.flags(table, "heard") != 0) & ~sheet.rows_marked(table, sheet.NOT_HEARD)
     if len(heard) and not heard.any() and not any(name in table.rows for name in _MEASURES):
         table = table.with_columns({"level_dbm": np.full(len(heard), np.nan)})
     SURVEY.require(table, *_MEASURES)
     bad_fixes = _bad_fixes(table, places)
-    unreachable = sheet.marked(table, sheet.UNREACHABLE) & ~np.any([*bad_fixes.values()], axis=0)
+    unreachable = sheet.rows_marked(table, sheet.UNREACHABLE) & ~np.any(
+        [*bad_fixes.values()], axis=0
+    )
     level_dbm, loss_db = (np.where(heard, cells.numbers(table, m), np.nan) for m in _MEASURES)
     columns = {
         **places,
-        "site": cells.texts(table, "site"),
+        "site": cells.column_texts(table, "site"),
         "level_dbm": level_dbm,
         "path_loss_db": loss_db,
         "height_m": cells.heights_m(table),
         "quantity": _quantities(table),
-        "device": cells.texts(table, "device"),
-        "campaign": cells.texts(table, "campaign"),
+        "device": cells.column_texts(table, "device"),
+        "campaign": cells.column_texts(table, "campaign"),
     }
     given = {column: values for column, values in columns.items() if column in table.rows}
     table = table.with_columns(given | {"heard": heard})
@@ -183,7 +185,7 @@ def match_survey(table: Table, sites: Sequence[Site], frame: Frame) -> Table:
             f"Add a site column with the ids of the site list: {some_quoted(ids)}."
         )
     distance_m = positions.nearest_site_m(x_m, y_m, sites)
-    stray = strays(distance_m)
+    stray = outlying_fixes(distance_m)
     kept = ~stray & (site >= 0)
     columns = {name: table.rows[name].to_numpy() for name in ("lat", "lon") if name in table.rows}
     columns |= {"site": ids[site], "x_m": x_m, "y_m": y_m}
@@ -215,14 +217,14 @@ def join_surveys(surveys: Sequence[Table]) -> Table:
 def _has_foreign_transmitters(table: Table, sites: Sequence[Site]) -> bool:
     if table.many_transmitters or any(site.position != "given" for site in sites):
         return True
-    names = set(map(cells.text, cells.distinct(table, "site")[1]))
+    names = set(map(cells.cell_text, cells.distinct(table, "site")[1]))
     unlisted = names - {site.id for site in sites}
     return len(unlisted - {None}) > MAX_MISSPELT_SITES and unlisted != names
 
 
 def _only_listed(table: Table, sites: Sequence[Site]) -> Table:
     """Keep the rows of listed sites, and set aside the other transmitters that a logger heard."""
-    names = cells.texts(table, "site")
+    names = cells.column_texts(table, "site")
     if pd.isna(names).all():
         return table
     ids = listed_ids(table, sites)
@@ -248,7 +250,7 @@ def _with_rsrp_as_level(table: Table) -> Table:
         chosen &= ~np.isnan(rsrp_dbm)
     else:
         table = replace(table, rows=table.rows.rename(columns={"rsrp_dbm": "level_dbm"}))
-    quantity = np.where(chosen, np.array("rsrp", object), cells.texts(table, "quantity"))
+    quantity = np.where(chosen, np.array("rsrp", object), cells.column_texts(table, "quantity"))
     table = table.with_columns(
         {"level_dbm": np.where(chosen, rsrp_dbm, level_dbm), "quantity": quantity}
     )
@@ -262,7 +264,9 @@ def _with_rsrp_as_level(table: Table) -> Table:
 
 def _quantities(table: Table) -> cells.Texts:
     codes, found = cells.distinct(table, "quantity")
-    return np.array([(cells.text(cell) or "").lower() or None for cell in found], object)[codes]
+    return np.array([(cells.cell_text(cell) or "").lower() or None for cell in found], object)[
+        codes
+    ]
 
 
 def _bad_fixes(table: Table, places: dict[str, Any]) -> dict[str, Flags]:
@@ -295,7 +299,7 @@ def _bad_measures(level_dbm: Floats, loss_db: Floats, heard: Flags) -> dict[str,
     }
 
 
-def strays(distance_m: Floats) -> Flags:
+def outlying_fixes(distance_m: Floats) -> Flags:
     """Which fixes are outliers: a minority beyond a wide gap in distance from the nearest site.
 
     The test is for a gap, not for distance, so a long drive is kept even if most readings are near.

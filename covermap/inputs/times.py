@@ -72,7 +72,7 @@ def with_utc_times(table: Table, options: ReadOptions = NO_OPTIONS) -> Table:
     columns = {name: table.rows[name].array for name in table.rows} | {"time": times.astype(_UTC)}
     notes = [NO_ZONE] if zoneless.any() and not options.timezone else []
     if times.hasnans:
-        written = cells.texts(table, "time")
+        written = cells.column_texts(table, "time")
         if (unread := times.isna() & pd.notna(written)).any():
             columns["time_text"] = np.where(unread, written, np.array(None))
             text = (
@@ -94,7 +94,9 @@ def _with_date(table: Table) -> Table:
         return table
     joined = [
         f"{day.removesuffix(' 00:00:00')} {clock}" if day and _CLOCK.match(clock or "") else clock
-        for day, clock in zip(cells.texts(table, "date"), cells.texts(table, "time"), strict=True)
+        for day, clock in zip(
+            cells.column_texts(table, "date"), cells.column_texts(table, "time"), strict=True
+        )
     ]
     return replace(table, rows=table.rows.drop(columns="date").assign(time=joined))
 

@@ -14,7 +14,7 @@ from covermap.core.notes import Note
 from covermap.core.text import quoted, some_quoted
 from covermap.files import compression
 from covermap.inputs import layout
-from covermap.inputs.cells import text
+from covermap.inputs.cells import cell_text
 from covermap.inputs.columns import Schema
 from covermap.inputs.layout import Header
 from covermap.inputs.options import ReadOptions
@@ -122,7 +122,7 @@ def _reading(name: str) -> Iterator[None]:
 
 
 def _words(row: list[Any]) -> list[str]:
-    return [text(cell) or "" for cell in row]
+    return [cell_text(cell) or "" for cell in row]
 
 
 def _find_header(grid: _Grid, schema: Schema) -> Header:
@@ -158,7 +158,7 @@ def _table(grid: _Grid, header: Header, name: str, schema: Schema) -> Table:
     columns = {}
     for place, column in enumerate(zip(*rows.values(), strict=True)):
         is_text = schema.is_text(schema.column_for(header.headings[place]))
-        columns[place] = Series([*map(text if is_text else _value, column)], index=[*rows])
+        columns[place] = Series([*map(cell_text if is_text else _value, column)], index=[*rows])
     return Table(DataFrame(columns).set_axis(header.headings, axis=1), (), name, "row")
 
 

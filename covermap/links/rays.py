@@ -25,7 +25,7 @@ from covermap.estimation.fitted import FittedModel
 from covermap.inputs.points import place_points
 from covermap.links.ends import site_named
 from covermap.links.report import link_format_for
-from covermap.propagation.models.counting import floor_factors, office_floors_db
+from covermap.propagation.models.walls_and_floors import floor_features, office_floors_db
 from covermap.propagation.tracing import Ray, delay_spread_ns, loss_db, rays_to
 
 MAX_LISTED = 200
@@ -164,7 +164,7 @@ def _totals(rays: list[Ray], paths: Paths, parameters: dict[str, Any]) -> dict[s
         return {"ray_count": 0, "loss_db": None, "mean_delay_ns": None, "delay_spread_ns": None}
     losses_db, delays_ns = np.array([(ray.loss_db, ray.delay_ns) for ray in rays]).T
     powers = 10 ** ((losses_db.min() - losses_db) / 10)
-    floors_db = sum(floor.loss_db for floor in floor_factors(paths, office_floors_db).values())
+    floors_db = sum(floor.loss_db for floor in floor_features(paths, office_floors_db).values())
     return {
         "ray_count": len(rays),
         "loss_db": (loss_db(paths, **parameters) + floors_db).item(),

@@ -18,7 +18,7 @@ _MILLIMETRE_FROM_MHZ = 24_000
 
 
 @dataclass(frozen=True)
-class Leg:
+class OneWayBudget:
     """The downlink or the uplink. They share a path and antennas, so only the radios differ."""
 
     offset_db: float  # the level in this direction, minus the mapped level
@@ -35,11 +35,13 @@ def mapped_way(site: Site) -> Way:
     return "downlink" if site.direction == "transmit" else "uplink"
 
 
-def leg(site: Site, way: Way | None = None) -> Leg:
+def one_way_budget(site: Site, way: Way | None = None) -> OneWayBudget:
     """One direction's budget, by default the mapped one. The other needs `return_power_dbm`."""
     if way is None or way == mapped_way(site):
         floor_dbm = noise_dbm(site)
-        return Leg(0.0, floor_dbm, _required_snr_db(site, site.sensitivity_dbm, floor_dbm), True)
+        return OneWayBudget(
+            0.0, floor_dbm, _required_snr_db(site, site.sensitivity_dbm, floor_dbm), True
+        )
     if site.return_power_dbm is None:
         sender = "moving end" if way == "uplink" else "site"
         raise InputError(
@@ -49,13 +51,13 @@ def leg(site: Site, way: Way | None = None) -> Leg:
     floor_dbm = thermal_noise_dbm(site, site.return_noise_figure_db, at_site=way == "uplink")
     snr_db = _required_snr_db(site, site.return_sensitivity_dbm, floor_dbm)
     if snr_db is None:
-        snr_db = leg(site).required_snr_db  # the same modulation both ways
-    return Leg(site.return_power_dbm - site.sender_power_dbm, floor_dbm, snr_db, False)
+        snr_db = one_way_budget(site).required_snr_db  # the same modulation both ways
+    return OneWayBudget(site.return_power_dbm - site.sender_power_dbm, floor_dbm, snr_db, False)
 
 
 def modes(site: Site) -> list[Mode]:
     """The preset's modes, shifted to the site's sensitivity and scaled to its bandwidth."""
-    radio, snr_db = site.radio, leg(site).required_snr_db
+    radio, snr_db = site.radio, one_way_budget(site).required_snr_db
     assert radio is not None
     assert snr_db is not None
     shift_db = snr_db - radio.modes[0].snr_db
@@ -68,7 +70,7 @@ def modes(site: Site) -> list[Mode]:
 
 def field_strength_offset_db(site: Site) -> float:
     """What to add to the mapped level to get the field strength at the mobile, in dB(uV/m)."""
-    isotropic_db = leg(site, "downlink").offset_db - site.rx_net_gain_db
+    isotropic_db = one_way_budget(site, "downlink").offset_db - site.rx_net_gain_db
     return isotropic_db + 20 * math.log10(site.frequency_mhz) + _FIELD_STRENGTH_DB
 
 

@@ -10,7 +10,7 @@ from covermap.core.arrays import Floats
 from covermap.core.errors import InputError
 from covermap.core.notes import Note
 from covermap.core.site import Site
-from covermap.propagation.budget import Way, carrier_over_rsrp_db, leg
+from covermap.propagation.budget import Way, carrier_over_rsrp_db, one_way_budget
 from covermap.propagation.noise import name_sites, noise_and_interference_dbm
 from covermap.propagation.options import DEFAULT_THRESHOLD_DBM, RATIOS, CriterionOptions, Quantity
 
@@ -77,7 +77,7 @@ class Criterion:
         distant_mw: Floats | float,
     ) -> Floats:
         """The mapped level at which the quantity is zero."""
-        legs = [leg(site, way) for site in sites]
+        legs = [one_way_budget(site, way) for site in sites]
         datum_dbm = -np.array([[each.offset_db] for each in legs])
         if self.quantity == "rsrp":
             return datum_dbm + [[carrier_over_rsrp_db(site)] for site in sites]
@@ -131,7 +131,7 @@ def default_threshold_dbm(sites: Sequence[Site], way: Way | None = None) -> tupl
     """The level that the least sensitive radio needs, and a note that says how it was chosen."""
     limits_dbm: dict[float, str] = {}
     for site in sites:
-        receiver = leg(site, way)
+        receiver = one_way_budget(site, way)
         if receiver.sensitivity_dbm is not None:
             limits_dbm[round(receiver.sensitivity_dbm, 1)] = "sensitivity"
         elif receiver.mapped and site.noise_floor_dbm is not None:
@@ -152,7 +152,7 @@ def default_threshold_dbm(sites: Sequence[Site], way: Way | None = None) -> tupl
 def _default(sites: Sequence[Site], quantity: Quantity, way: Way | None) -> tuple[float, Note]:
     if quantity == "level":
         return default_threshold_dbm(sites, way)
-    legs = [leg(site, way) for site in sites]
+    legs = [one_way_budget(site, way) for site in sites]
     if quantity == "rsrp":
         levels_dbm = [each.sensitivity_dbm for each in legs]
         needs = [
@@ -179,7 +179,7 @@ def _default_note(amount: str, way: Way | None, why: str) -> Note:
 
 
 def _return_notes(sites: Sequence[Site], quantity: Quantity, way: Way | None) -> list[Note]:
-    returning = [site for site in sites if not leg(site, way).mapped]
+    returning = [site for site in sites if not one_way_budget(site, way).mapped]
     notes = []
     if returning and quantity == "sinr":
         text = f"Interference on the {way} is not modelled, so its SINR is its SNR"

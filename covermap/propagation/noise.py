@@ -47,7 +47,7 @@ def noise_and_interference_dbm(
     Like `levels_dbm`, the result has a row for each site and a column for each place.
     `distant_mw` is the interference from any sites other than these.
     """
-    floors_dbm, disturbs = channel_plan(sites)
+    floors_dbm, disturbs = noise_and_interferers(sites)
     if not (disturbs.any() or np.any(distant_mw)):
         return np.broadcast_to(floors_dbm, levels_dbm.shape)
     # Unlike BLAS, einsum adds in one order whatever the number of places.
@@ -56,7 +56,7 @@ def noise_and_interference_dbm(
 
 
 @lru_cache(maxsize=8)
-def channel_plan(sites: tuple[Site, ...]) -> tuple[Floats, Floats]:
+def noise_and_interferers(sites: tuple[Site, ...]) -> tuple[Floats, Floats]:
     """A column of each site's noise, and a matrix that is 1 where row interferes with column."""
     disturbs = np.array([[interferes(a, b) for b in sites] for a in sites], float)
     return np.array([[noise_dbm(site)] for site in sites]), disturbs

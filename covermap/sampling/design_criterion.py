@@ -34,7 +34,7 @@ _TINY = 1e-12
 class DesignCriterion:
     """A plan's objective, which is updated as planned readings are added.
 
-    `shortlist` indexes the shortlisted places among those given to `about`. One stop reads every
+    `shortlist` indexes the shortlist among the places given to `for_places`. One stop reads every
     audible site. Indoors, a stop's gain counts only its own floor and the wall losses.
     """
 
@@ -51,7 +51,7 @@ class DesignCriterion:
     _start: float
 
     @classmethod
-    def about(
+    def for_places(
         cls,
         model: FittedModel,
         places_m: Floats,
@@ -87,7 +87,7 @@ class DesignCriterion:
                 )
                 shortlist = np.concatenate([shortlist, listed])
             where = places_m[:, shortlist], floor[shortlist]
-            walls = WallPosterior.about(model, *where)
+            walls = WallPosterior.for_places(model, *where)
         if goal == "walls" and walls is None:
             raise InputError(
                 "The goal 'walls' needs an indoor model with walls in its floor plan, and a prior "

@@ -20,7 +20,7 @@ from covermap.estimation.fitted import FittedModel
 from covermap.inputs.columns import SURVEY
 from covermap.inputs.formats import open_table
 from covermap.inputs.points import place_points
-from covermap.inputs.sheet import UNREACHABLE, UnreachableNote, marked, unreachable_places
+from covermap.inputs.sheet import UNREACHABLE, UnreachableNote, rows_marked, unreachable_places
 from covermap.inputs.table import Source
 from covermap.sampling.options import PlanOptions
 from covermap.sampling.positions import INDOORS, by_floor, locate, position_columns, stacked
@@ -167,7 +167,7 @@ def _marked_indoors(model: FittedModel, source: Source) -> DataFrame:
     table = open_table(source, SURVEY)
     rows = table.rows
     if "level_dbm" in rows and "stop" in rows:
-        rows = rows[marked(table, UNREACHABLE)]
+        rows = rows[rows_marked(table, UNREACHABLE)]
     if rows.empty:
         return _joined(model, [])
     where = rows.filter(["lat", "lon", *INDOORS])

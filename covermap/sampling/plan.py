@@ -105,7 +105,7 @@ def _previous(options: PlanOptions) -> Plan | None:
 def _objective(
     model: FittedModel, reachable: Reachable, options: PlanOptions, keep: Sequence[int] = ()
 ) -> DesignCriterion:
-    return DesignCriterion.about(
+    return DesignCriterion.for_places(
         model,
         reachable.xy_m,
         floor=reachable.floor,

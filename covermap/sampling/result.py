@@ -96,6 +96,7 @@ class Plan:
     Examples
     --------
     >>> from covermap import CoverageModel
+    >>> from pandas import DataFrame
     >>> sites = DataFrame({"id": ["Tower"], "lat": 52.0, "lon": 5.0, "frequency_mhz": 868})
     >>> model = CoverageModel(sites.assign(power_dbm=14), prior="free-space")
     >>> places = DataFrame({"lat": [52.01, 52.02, 51.99], "lon": [5.0, 5.01, 4.98]})

@@ -16,7 +16,7 @@ from covermap.core.arrays import Floats
 from covermap.core.errors import InputError, LimitError
 from covermap.core.notes import Note
 from covermap.environment.frame import MAX_REACH_M, Frame
-from covermap.environment.vectors import no_crs
+from covermap.environment.vectors import missing_crs_error
 from covermap.files import gpx, kml, nmea
 from covermap.files.layer import MAX_BYTES, WGS84, VectorLayer
 from covermap.files.markup import root_of
@@ -207,7 +207,7 @@ def _from_tracks(
 
 def _to_metres(lines: Any, crs: CRS | None, frame: Frame, name: str) -> Any:
     if crs is None:
-        raise no_crs(name)
+        raise missing_crs_error(name)
     _check_vertices(shapely.get_num_coordinates(lines).sum(), name)
     project = Transformer.from_crs(crs, frame.crs, always_xy=True).transform
     lines = shapely.transform(lines, project, interleaved=False)

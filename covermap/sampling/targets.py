@@ -12,8 +12,13 @@ from covermap.core.arrays import Floats, Ints
 from covermap.core.errors import InputError
 from covermap.core.notes import Note
 from covermap.environment.frame import Frame
-from covermap.environment.rasters import check_layout, damaged, looks_like_tiff, open_raster
-from covermap.environment.vectors import no_crs, read_shapes
+from covermap.environment.rasters import (
+    check_layout,
+    looks_like_tiff,
+    open_raster,
+    unreadable_error,
+)
+from covermap.environment.vectors import missing_crs_error, read_shapes
 
 TARGETS = 1200
 WEIGHT_PROPERTIES = ("weight", "population")
@@ -111,7 +116,7 @@ def _raster_points(path: Path, frame: Frame, area: Any) -> tuple[Floats, Floats]
     from rasterio.vrt import WarpedVRT
 
     if (raster := open_raster(path, ["GTiff"])) is None:
-        raise damaged(path.name)
+        raise unreadable_error(path.name)
     west, south, east, north = area.bounds
     cell_m = max(east - west, north - south) / np.sqrt(_SAMPLE_POINTS)
     height, width = (int(side_m / cell_m) + 1 for side_m in (north - south, east - west))
@@ -130,7 +135,7 @@ def _vector_points(path: Path, frame: Frame, notes: list[Note]) -> tuple[Floats,
     parts = []
     for layer in read_shapes(path, path.name, WEIGHT_PROPERTIES):
         if layer.crs is None:
-            raise no_crs(path.name)
+            raise missing_crs_error(path.name)
         project = Transformer.from_crs(layer.crs, frame.crs, always_xy=True).transform
         shapes = shapely.transform(layer.shapes, project, interleaved=False)
         stated = _stated_weights(layer.texts(WEIGHT_PROPERTIES), path.name, notes)

@@ -40,7 +40,7 @@ class _Losses:
 
 @dataclass
 class WallPosterior:
-    """The wall losses of all groups. A stop is an index into the places given to `about`."""
+    """The wall losses of all groups. A stop is an index into the places given to `for_places`."""
 
     _losses: list[_Losses]
     _places_m: Floats
@@ -49,7 +49,7 @@ class WallPosterior:
     _start: float
 
     @classmethod
-    def about(cls, model: FittedModel, places_m: Floats, floor: Ints) -> Self | None:
+    def for_places(cls, model: FittedModel, places_m: Floats, floor: Ints) -> Self | None:
         """None if no site's prior counts walls."""
         groups = model.groups if model.scene.indoors else []
         losses = []

@@ -63,7 +63,9 @@ def place_candidates(
 def _named(table: Table, taken: list[str]) -> Table:
     """A candidate with no id is named by its place in the list."""
     names = (name for n in range(1, 10**6) if (name := f"candidate-{n}") not in taken)
-    ids = [given or name for given, name in zip(cells.texts(table, "id"), names, strict=False)]
+    ids = [
+        given or name for given, name in zip(cells.column_texts(table, "id"), names, strict=False)
+    ]
     table = table.with_columns({"id": np.array(ids, object)})
     table.refuse(np.isin(ids, taken), "id", "which an existing site has. Give it another")
     return table

@@ -41,6 +41,7 @@ class Proposal:
     Examples
     --------
     >>> from covermap import CoverageModel
+    >>> from pandas import DataFrame
     >>> sites = DataFrame({"id": ["A", "B"], "lat": 52.0, "lon": [5.0, 5.01], "power_dbm": 20})
     >>> sites = sites.assign(frequency_mhz=2412, bandwidth_mhz=20)
     >>> model = CoverageModel(sites, prior="free-space")

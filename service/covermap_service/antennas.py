@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from covermap.core import InputError, Note, quoted, some_quoted
-from covermap.inputs import Table, other_half, texts as cell_texts
+from covermap.inputs import Table, column_texts as cell_texts, splat_companion_name
 from covermap_service.scratch import safe_name
 from covermap_service.store import Store, UploadRow
 
@@ -62,15 +62,17 @@ class Antennas:
         paths = {name: str(self._fetch(name, scratch)) for name in self.uploads.keys() & set(names)}
         return sites.with_columns({"antenna": np.array([paths.get(n) for n in names], object)})
 
-    def other_half(self, name: str, scratch: Path) -> dict[str, Path]:
+    def splat_companion_name(self, name: str, scratch: Path) -> dict[str, Path]:
         """The stored file that completes a SPLAT! pattern, if there is one."""
-        other = other_half(name)
+        other = splat_companion_name(name)
         return {other: self._fetch(other, scratch)} if other and other in self.uploads else {}
 
     def _fetch(self, name: str, scratch: Path) -> Path:
         assert self.store
         path = Path(mkdtemp(dir=scratch)) / safe_name(name)
         self.store.files.fetch(self.uploads[name].file, path)
-        if (other := other_half(name)) in self.uploads and (beside := other_half(path.name)):
+        if (other := splat_companion_name(name)) in self.uploads and (
+            beside := splat_companion_name(path.name)
+        ):
             self.store.files.fetch(self.uploads[other].file, path.with_name(beside))
         return path

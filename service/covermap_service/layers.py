@@ -12,15 +12,15 @@ from covermap.environment import (
     check_clutter,
     check_layout,
     check_terrain,
-    damaged,
     looks_like_tiff,
-    no_crs,
+    missing_crs_error,
     open_raster,
     read_area,
     read_floor_plan,
     read_shapes,
+    unreadable_error,
 )
-from covermap.inputs import listed, place_sites
+from covermap.inputs import notes_to_dicts, place_sites
 from covermap.sampling import read_roads
 from covermap_service.uploads import LocalFile
 
@@ -47,12 +47,12 @@ def _check_roads(layer: LocalFile, sites: LocalFile | None) -> None:
 def _check_weights(layer: LocalFile, _sites: LocalFile | None) -> None:
     if not looks_like_tiff(layer.path):
         if any(shapes.crs is None for shapes in read_shapes(layer.path, layer.name)):
-            raise no_crs(layer.name)
+            raise missing_crs_error(layer.name)
     elif raster := open_raster(layer.path, ["GTiff"]):
         with raster:
             check_layout(raster, layer.name, "a weight layer has one of numbers")
     else:
-        raise damaged(layer.name)
+        raise unreadable_error(layer.name)
 
 
 def open_plan(layer: LocalFile) -> FloorPlan:
@@ -76,7 +76,7 @@ def inspect_layer(kind: str, layer: LocalFile, sites: LocalFile | None) -> dict[
     LAYERS[kind](layer, sites)
     if kind == FLOOR_PLAN:
         plan = open_plan(layer)
-        return {"format": None, "understood": _floors_in(plan), "notes": listed(plan.notes)}
+        return {"format": None, "understood": _floors_in(plan), "notes": notes_to_dicts(plan.notes)}
     if looks_like_tiff(layer.path) and (raster := open_raster(layer.path, ["GTiff"])):
         with raster:
             understood = {

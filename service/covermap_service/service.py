@@ -13,12 +13,12 @@ from covermap.inputs import (
     SITES as SITE_COLUMNS,
     SURVEY as SURVEY_COLUMNS,
     UnreachableNote,
+    cell_text as cell_text,
+    column_texts as cell_texts,
     inspect_table,
-    listed,
+    notes_to_dicts,
     place_sites,
-    read_halves,
-    text as cell_text,
-    texts as cell_texts,
+    read_pattern_files,
 )
 from covermap_service.access.queue import check_queue
 from covermap_service.antennas import MAX_ANTENNAS, Antennas, antenna_kind
@@ -85,8 +85,10 @@ class Service:
             antennas = self._antennas(project_id)
             if len(antennas.uploads.keys() - {name}) >= MAX_ANTENNAS:
                 raise LimitError(f"A project holds {MAX_ANTENNAS:,} antennas. Remove one first.")
-            pattern = read_halves({name: file.path} | antennas.other_half(name, scratch))
-            notes = listed(pattern.notes)
+            pattern = read_pattern_files(
+                {name: file.path} | antennas.splat_companion_name(name, scratch)
+            )
+            notes = notes_to_dicts(pattern.notes)
             return self._keep(project_id, kind, replace(file, name=name), {"notes": notes})
 
     def remove_antenna(self, project_id: str, name: str) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from covermap.core import InputError, Note
-from covermap.inputs import SURVEY, inspect_table, listed, parse_uplink, place_sites
+from covermap.inputs import SURVEY, inspect_table, notes_to_dicts, parse_uplink, place_sites
 from covermap_service.scratch import scratch_folder
 from covermap_service.store import Inbox, Store, UploadRow
 from covermap_service.store.tables import new_id
@@ -85,5 +85,5 @@ def _receipt(
         else:
             survey = file.survey()
     except InputError as error:
-        return {"kept": 0, "notes": listed([Note("warning", str(error))])}
+        return {"kept": 0, "notes": notes_to_dicts([Note("warning", str(error))])}
     return inspect_table(survey, SURVEY)

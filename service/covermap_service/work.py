@@ -22,8 +22,8 @@ from covermap.estimation import (
 )
 from covermap.sampling import Plan, PlanOptions, check_plan, make_plan
 from covermap_service.bodies import Body
+from covermap_service.map_outputs import make_map
 from covermap_service.options import MapBody, PlanBody
-from covermap_service.products import make_map
 from covermap_service.runner import Run, Work
 from covermap_service.store import JobKind, JobRow, Store, UploadRow
 from covermap_service.uploads import READINGS, SITES, LocalFile

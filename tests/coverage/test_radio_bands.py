@@ -5,7 +5,7 @@ from scipy.stats import norm
 
 from covermap.core.errors import CovermapWarning, InputError
 from covermap.coverage.bands import sinr_db
-from covermap.propagation.budget import leg
+from covermap.propagation.budget import one_way_budget
 from covermap.propagation.presets import PRESETS
 from tests.coverage.maps import model_of, offset, survey_of
 from tests.environment.ground import make_site
@@ -42,7 +42,7 @@ def test_fittings_move_the_level_but_only_the_feeder_moves_the_field():
 )
 def test_presets_match_published_tables(radio, sensitivity_dbm, fastest_kbps):
     site = model_of(radio=radio).sites[0]
-    assert leg(site).sensitivity_dbm == pytest.approx(sensitivity_dbm, abs=0.55)
+    assert one_way_budget(site).sensitivity_dbm == pytest.approx(sensitivity_dbm, abs=0.55)
     assert site.radio.modes[-1].rate_kbps == pytest.approx(fastest_kbps, rel=0.002)
 
 

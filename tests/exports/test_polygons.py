@@ -17,7 +17,7 @@ from covermap.analysis.validation import validate
 from covermap.core.errors import InputError
 from covermap.coverage.patches import find_holes
 from covermap.coverage.stored import open_map
-from covermap.exports.map_points import MapPoints, path_beside
+from covermap.exports.map_points import MapPoints, points_path
 from covermap.exports.options import ExportOptions
 from covermap.exports.registry import MAP_FORMATS
 from covermap.propagation.criterion import Criterion
@@ -187,7 +187,7 @@ def test_a_map_without_readings_exports_its_sites(tmp_path, name):
 
 @pytest.mark.parametrize("content", ["", "[]", '{"format": 1, "sites": {}}', '{"format": 2}'])
 def test_a_damaged_file_of_points_is_named(tmp_path, content):
-    path_beside(tmp_path / "map.tif").write_text(content)
+    points_path(tmp_path / "map.tif").write_text(content)
     with pytest.raises(InputError, match=r"map\.points\.json is"):
         export(tmp_path, "gpkg", marked_levels())
 

@@ -16,7 +16,7 @@ from covermap.coverage.options import GridOptions
 from covermap.exports.report import wording
 from covermap.exports.report.notes import merge_notes
 from covermap.exports.report.view import View, scale_bar, site_pins
-from covermap_service.products import make_map
+from covermap_service.map_outputs import make_map
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
 

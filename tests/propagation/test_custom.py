@@ -7,8 +7,6 @@ import pandas as pd
 import pytest
 
 from covermap import CoverageModel, CovermapError, CovermapWarning, path_loss, register_model
-from covermap.propagation import plugins
-from covermap.propagation.registry import MODELS
 
 PLUGIN = """
 import covermap
@@ -19,13 +17,7 @@ def flat_rate(distance_m):
 """
 
 
-@pytest.fixture(autouse=True)
-def _leave_the_registry_as_it_was(monkeypatch):
-    monkeypatch.setattr(plugins, "_started", set())
-    before = dict(MODELS)
-    yield
-    MODELS.clear()
-    MODELS.update(before)
+pytestmark = pytest.mark.usefixtures("registry")
 
 
 @pytest.fixture

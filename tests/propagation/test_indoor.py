@@ -11,8 +11,8 @@ from covermap import CovermapError, Prior
 from covermap.environment.indoor import read_floor_plan
 from covermap.environment.paths import Paths
 from covermap.environment.scene import Scene
-from covermap.propagation.models.counting import WallPathModel
 from covermap.propagation.models.storey import storey_of
+from covermap.propagation.models.walls_and_floors import WallPathModel
 from covermap.propagation.registry import all_models
 from tests.environment.ground import FRAME, make_site
 from tests.internals import open_layers

@@ -31,13 +31,15 @@ def model():
 def choose(model, places_m=PLACES_M, weights=None, area=None, **asked):
     plan = PlanOptions(**asked)
     options = {"goal": plan.goal, "covered": plan}
-    objective = DesignCriterion.about(model.fitted, places_m, weights=weights, area=area, **options)
+    objective = DesignCriterion.for_places(
+        model.fitted, places_m, weights=weights, area=area, **options
+    )
     picks, notes = choose_stops(objective, plan)
     return places_m[:, picks].T, " ".join(note.text for note in notes)
 
 
 def test_sigma_after_a_batch_is_the_dense_posterior(model):
-    objective, picks = DesignCriterion.about(model.fitted, PLACES_M), [3, 50, 51, 200]
+    objective, picks = DesignCriterion.for_places(model.fitted, PLACES_M), [3, 50, 51, 200]
     covariance, noise = model.fitted.joint(0, *PLACES_M)
     for pick in picks:
         assert objective.gains()[pick] == pytest.approx(objective.add_reading(pick), rel=1e-3)
@@ -48,7 +50,7 @@ def test_sigma_after_a_batch_is_the_dense_posterior(model):
 
 def test_the_expected_misclassified_area_is_what_simulated_readings_leave(model):
     objective, picks = (
-        DesignCriterion.about(
+        DesignCriterion.for_places(
             model.fitted, PLACES_M, goal="boundary", covered=CriterionOptions(threshold_dbm=-95)
         ),
         range(40),
@@ -87,7 +89,9 @@ def test_the_boundary_goal_measures_near_the_threshold(model):
 
 def test_one_stop_serves_every_site_that_is_audible():
     two = CoverageModel(sites([(-500, 0), (500, 0)]))
-    objective = DesignCriterion.about(two.fitted, np.array([[0.0, 0], [300, 900]]).T, area=SQUARE)
+    objective = DesignCriterion.for_places(
+        two.fitted, np.array([[0.0, 0], [300, 900]]).T, area=SQUARE
+    )
     assert "also serves 1 other site" in objective.reason(0)
 
 
@@ -100,9 +104,9 @@ def test_a_first_survey_spans_range_and_bearing_and_has_close_pairs():
 
 
 def test_a_target_for_sigma_takes_just_enough_stops(model):
-    target_db = DesignCriterion.about(model.fitted, PLACES_M).sigma_db - 0.4
+    target_db = DesignCriterion.for_places(model.fitted, PLACES_M).sigma_db - 0.4
     count = len(choose(model, until_sigma_db=target_db)[0])
-    objective, sigmas_db = DesignCriterion.about(model.fitted, PLACES_M), []
+    objective, sigmas_db = DesignCriterion.for_places(model.fitted, PLACES_M), []
     for pick in choose_stops(objective, PlanOptions(count=count))[0]:
         objective.add_reading(pick)
         sigmas_db.append(objective.sigma_db)

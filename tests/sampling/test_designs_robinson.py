@@ -7,7 +7,7 @@ import pytest
 from covermap import CoverageModel
 from covermap.sampling.designs import lay_out_design
 from covermap.sampling.designs.partition import PartitionModel
-from covermap.sampling.designs.robinson import Outline, next_round
+from covermap.sampling.designs.robinson import SectorBoundary, next_round
 from covermap.sampling.designs.sectors import Sector, fit_sectors
 from covermap.sampling.options import PlanOptions
 from covermap.sampling.reachable import Reachable
@@ -87,7 +87,7 @@ def test_silence_on_the_boundary_pulls_it_in():
     readings["heard"] = readings["level_dbm"].notna()
     model = CoverageModel(sites(noise_floor_dbm=-95)).fit(readings)
     pulled, *others = sorted(
-        Outline.of(model.fitted, 0, -90, PLACES_M.T).sectors(), key=lambda s: s.radius_m
+        SectorBoundary.of(model.fitted, 0, -90, PLACES_M.T).sectors(), key=lambda s: s.radius_m
     )
     assert (pulled.start_deg, pulled.settled) == (0, False)
     assert pulled.radius_m < 700 < others[0].radius_m
@@ -102,7 +102,7 @@ def test_rounds_of_readings_find_a_shadow_that_the_pilots_missed():
 
     visited_m, shares = np.abs(scatter(8, 400)), []
     for _ in range(4):
-        outline = Outline.of(fitted(visited_m, truth_dbm).fitted, 0, -90, PLACES_M.T)
+        outline = SectorBoundary.of(fitted(visited_m, truth_dbm).fitted, 0, -90, PLACES_M.T)
         shares.append(wrong(outline))
         visited_m = np.r_[visited_m, PLACES_M[next_round([outline], PLACES_M.T, 8)]]
     assert shares[0] > 0.07

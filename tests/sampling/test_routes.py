@@ -32,7 +32,7 @@ def layer(model, shapes):
 def route(model, **options):
     plan_options = PlanOptions(start=START, **options)
     reachable = find_reachable(model.fitted, plan_options)
-    objective = DesignCriterion.about(model.fitted, reachable.xy_m, area=reachable.area)
+    objective = DesignCriterion.for_places(model.fitted, reachable.xy_m, area=reachable.area)
     return reachable, objective, *choose_routes(objective, reachable, plan_options)
 
 

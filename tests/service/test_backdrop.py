@@ -8,7 +8,7 @@ from PIL import Image
 
 from covermap.core.errors import InputError
 from covermap.coverage.bands import BANDS
-from covermap.exports.colours import BELOW_THRESHOLD, Painter, colour
+from covermap.exports.colours import BELOW_THRESHOLD, BandColourer, colour
 from covermap.exports.hillshade import brightness
 from covermap_service.api import create_app
 from covermap_service.settings import Settings
@@ -20,13 +20,13 @@ TILES = morecantile.tms.get("WebMercatorQuad")
 def test_another_threshold_gives_the_normal_probability():
     band = BANDS["p_covered"]
     sigma_db, level_dbm = [5, 5, 5, np.nan], [-95, -105, -90, np.nan]
-    painted = Painter(band, -100).paint(np.array([sigma_db, level_dbm]))
+    painted = BandColourer(band, -100).paint(np.array([sigma_db, level_dbm]))
     assert (painted == colour(band, np.array([0.8413, 0.1587, 0.9772, np.nan]))).all()
 
 
 def test_levels_below_a_threshold_are_veiled_and_the_rest_keep_their_colours():
     band, levels_dbm = BANDS["level_dbm"], np.array([-100.1, -100, np.nan])
-    painted = Painter(band, -100).paint(np.array([levels_dbm, levels_dbm]))
+    painted = BandColourer(band, -100).paint(np.array([levels_dbm, levels_dbm]))
     assert tuple(painted[0]) == BELOW_THRESHOLD
     assert (painted[1:] == colour(band, levels_dbm[1:])).all()
 

@@ -10,7 +10,7 @@ import pytest
 import rasterio
 
 import covermap
-from covermap_service import products
+from covermap_service import map_outputs
 from covermap_service.cli import COMMANDS, main
 
 SITE = "[bold]x[/red] =1+1"
@@ -163,7 +163,7 @@ def test_a_run_stopped_at_the_last_step_keeps_the_earlier_output(
 
     run(*SMALL_MAP, "--out", "out")
     before = contents(folder)
-    monkeypatch.setattr(products, "write_report", fail)
+    monkeypatch.setattr(map_outputs, "write_report", fail)
 
     result = run(*SMALL_MAP, "--threshold-dbm", "-70", "--out", "out")
     assert result.returncode == status

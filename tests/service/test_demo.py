@@ -6,7 +6,7 @@ import rasterio
 from covermap import CoverageModel
 from covermap.coverage.options import GridOptions
 from covermap_service.demo import SENSITIVITY_DBM, write_demo_inputs
-from covermap_service.products import make_map
+from covermap_service.map_outputs import make_map
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
 

@@ -13,6 +13,8 @@ from covermap_service.store import JobKind, Store
 from tests.service.network import SITE, Api, csv_file, place, readings, terrain_file
 from tests.service.real import serving, until
 
+pytestmark = pytest.mark.slow
+
 MAP = {"radius_km": 1, "cell_m": 25}
 
 

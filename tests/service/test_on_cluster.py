@@ -1,12 +1,15 @@
 """The real service, on a real Dask cluster that cannot see its files, and over S3."""
 
 import numpy as np
+import pytest
 import shapely
 from rasterio.io import MemoryFile
 
 from tests.service.network import SITE, SMALL, Api, readings, terrain_file
 from tests.service.real import running_s3, serving, until
 from tests.workers.real import PRIVATE, running_dask
+
+pytestmark = pytest.mark.slow
 
 ROAD = shapely.LineString([(7.99, 47.002), (8.02, 47.002)])
 

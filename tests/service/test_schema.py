@@ -1,7 +1,11 @@
 from itertools import product
 
+import pytest
+
 from tests.service import fuzzing
 from tests.service.network import SITE, csv_file, place, readings, terrain_file
+
+pytestmark = pytest.mark.slow
 
 
 def test_made_up_requests_get_no_server_error_and_answers_fit_the_schema(idle_service, idle_api):

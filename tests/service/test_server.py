@@ -41,6 +41,7 @@ def server(data_dir, stop, port=0):
             process.kill()
 
 
+@pytest.mark.slow
 def test_the_whole_loop_runs_over_http_and_outlives_a_restart(tmp_path):
     options = {"radius_km": 1.5, "cell_m": 30, "threshold_dbm": -80}
     spot = place(120, 600)

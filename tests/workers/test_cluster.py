@@ -24,7 +24,7 @@ from tests.service.network import SITE, terrain_file
 from tests.service.real import free_port, until
 from tests.workers.real import PRIVATE, running_dask
 
-pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")]
 SMALL = {"radius_km": 1, "cell_m": 40}
 _, HILLS = terrain_file()["file"]
 

@@ -97,19 +97,19 @@ def compare_models(
                 "Terrain, land cover and floor plans need coordinates. Give the sites as well."
             )
         trial = TableTrial(survey, of_site | {"rx_height_m": rx_height_m}, eirp_dbm)
-        comparison = rank(trial, models)
+        comparison = rank_models(trial, models)
     else:
         if extra := [n for n, v in (of_site | {"eirp_dbm": eirp_dbm}).items() if v is not None]:
             raise InputError(f"The site list stands for {some_of(extra)}. Omit one or the other.")
         height: dict[str, Any] = {} if rx_height_m is None else {"rx_height_m": rx_height_m}
         setting = Setting.open(sites, ModelOptions(**layers | height))
         table = match_survey(load_survey(survey), setting.sites, setting.scene.frame)
-        comparison = rank(SurveyTrial(setting, table), models)
+        comparison = rank_models(SurveyTrial(setting, table), models)
     warn_about(comparison.notes)
     return comparison
 
 
-def rank(trial: Trial, named: Sequence[str | Prior] = ()) -> Comparison:
+def rank_models(trial: Trial, named: Sequence[str | Prior] = ()) -> Comparison:
     """Score and order the `named` priors, or else every model that applies.
 
     A named model that cannot be evaluated is an error. Any other is left out, with the reason.

@@ -138,14 +138,14 @@ class Comparison:
             )
         if winner.outside_share:
             sentences.append(
-                f"{percent(winner.outside_share)} of the readings lie outside the winner's "
+                f"{format_share(winner.outside_share)} of the readings lie outside the winner's "
                 f"published range of {some_of([*winner.outside_by])}."
             )
         if winner.confidence == "unconfirmed":
             sentences.append("The winner's formula is unconfirmed.")
             if checked := next((e for e in self.entries if e.confidence != "unconfirmed"), None):
                 sentences.append(
-                    f"The best that is not is {checked.name}, "
+                    f"The best model with a checked formula is {checked.name}, "
                     f"at {checked.tuned.rmse_db:.1f} dB tuned."
                 )
         return [*sentences, f"To map with it, add: --prior {shlex.quote(winner.name)}"]
@@ -252,7 +252,7 @@ class Comparison:
         return "\n".join(self.verdict())
 
 
-def percent(share: float) -> str:
+def format_share(share: float) -> str:
     """A share as a whole percentage. Only exactly 0 or 1 gives 0% or 100%.
 
     >>> percent(0), percent(0.001), percent(0.999)

@@ -91,7 +91,7 @@ def choose_response(table: Table, named: str | None) -> str:
 
 def _of_site(table: Table, labelled: Table, site: str) -> Table:
     SURVEY.require(labelled, "site")
-    ids = cells.texts(labelled, "site")
+    ids = cells.column_texts(labelled, "site")
     check_name(site, [id for id in dict.fromkeys(ids) if id], f"site of {table.name}")
     return replace(table, rows=table.rows[table.rows.index.isin(labelled.lines(ids == site))])
 

@@ -223,5 +223,7 @@ class Regression:
         return exports.regression_html(self)
 
     def __repr__(self) -> str:
-        sections = ["\n".join([s.title, *s.as_text()]) for s in tables.sections(self._facts)]
-        return "\n\n".join(["\n".join(tables.headline(self._facts)), *sections])
+        sections = [
+            "\n".join([s.title, *s.as_text()]) for s in tables.regression_tables(self._facts)
+        ]
+        return "\n\n".join(["\n".join(tables.regression_summary(self._facts)), *sections])

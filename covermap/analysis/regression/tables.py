@@ -9,7 +9,7 @@ UNUSUAL_SHOWN = 8
 
 
 @dataclass(frozen=True)
-class Section:
+class TextTable:
     title: str
     headings: list[str]
     rows: list[list[str]]
@@ -35,7 +35,7 @@ def equation(facts: Facts) -> str:
     return f"{facts['response']} = {constant['estimate']:.5g}{''.join(parts)}"
 
 
-def headline(facts: Facts) -> list[str]:
+def regression_summary(facts: Facts) -> list[str]:
     """The summary lines: equation, exponents, break point, goodness of fit and normality."""
     lines = [equation(facts)]
     if any(LOG_DISTANCE in term["term"] for term in facts["coefficients"]):
@@ -62,7 +62,7 @@ def headline(facts: Facts) -> list[str]:
     return lines
 
 
-def sections(facts: Facts) -> list[Section]:
+def regression_tables(facts: Facts) -> list[TextTable]:
     found = [_coefficients(facts), _anova(facts["anova"])]
     if facts["selection"]:
         found.append(_selection(facts["selection"]))
@@ -71,7 +71,7 @@ def sections(facts: Facts) -> list[Section]:
     return found
 
 
-def predictions(rows: list[Facts], confidence_pct: float) -> Section:
+def prediction_table(rows: list[Facts], confidence_pct: float) -> TextTable:
     level = f"{confidence_pct:g}%"
     cells = [
         [
@@ -82,10 +82,10 @@ def predictions(rows: list[Facts], confidence_pct: float) -> Section:
         ]
         for number, row in enumerate(rows, 1)
     ]
-    return Section("Predictions", ["point", "fit", f"{level} CI", f"{level} PI", ""], cells)
+    return TextTable("Predictions", ["point", "fit", f"{level} CI", f"{level} PI", ""], cells)
 
 
-def _coefficients(facts: Facts) -> Section:
+def _coefficients(facts: Facts) -> TextTable:
     rows = [
         [
             term["term"],
@@ -99,27 +99,27 @@ def _coefficients(facts: Facts) -> Section:
         for term in facts["coefficients"]
     ]
     headings = ["term", "estimate", "SE", "t", "p", f"{facts['confidence_pct']:g}% CI", "VIF"]
-    return Section("Coefficients", headings, rows)
+    return TextTable("Coefficients", headings, rows)
 
 
-def _anova(anova: Facts) -> Section:
+def _anova(anova: Facts) -> TextTable:
     rows = [
         [source, f"{anova[source]['df']:,}"]
         + [_number(anova[source].get(key), ",.2f") for key in ("ss", "ms")]
         + ([_number(anova["f"], ",.2f"), _p(anova["p"])] if source == "regression" else ["", ""])
         for source in ("regression", "error", "total")
     ]
-    return Section("Analysis of variance", ["source", "DF", "SS", "MS", "F", "p"], rows)
+    return TextTable("Analysis of variance", ["source", "DF", "SS", "MS", "F", "p"], rows)
 
 
-def _selection(selection: Facts) -> Section:
+def _selection(selection: Facts) -> TextTable:
     title = f"{selection['method'].capitalize()} selection at {selection['significance_pct']:g}%"
     rows = [[step["term"], step["action"], _p(step["p"])] for step in selection["steps"]]
     remark = f"Left out: {', '.join(selection['left_out']) or 'nothing'}."
-    return Section(title, ["term", "step", "p"], rows, remark)
+    return TextTable(title, ["term", "step", "p"], rows, remark)
 
 
-def _unusual(unusual: Facts, counted_in: str) -> Section:
+def _unusual(unusual: Facts, counted_in: str) -> TextTable:
     rows = [
         [str(row["line"])]
         + [_number(row[key], ".2f") for key in ("observed", "fit", "residual", "standardised")]
@@ -134,7 +134,7 @@ def _unusual(unusual: Facts, counted_in: str) -> Section:
         f"R: large residual ({unusual['large_residuals']:,} in all; expect 1 reading in 20). "
         f"X: high leverage ({unusual['high_leverage']:,})."
     )
-    return Section("Most unusual readings", headings, rows, remark)
+    return TextTable("Most unusual readings", headings, rows, remark)
 
 
 def _number(value: float | None, style: str) -> str:

@@ -17,8 +17,8 @@ def regression_page(facts: Facts, png: bytes) -> str:
     )
     return templates.get_template("regression.html").render(
         facts=facts,
-        headline=tables.headline(facts),
-        sections=tables.sections(facts),
+        headline=tables.regression_summary(facts),
+        sections=tables.regression_tables(facts),
         picture=base64.b64encode(png).decode(),
         version=__version__,
     )

@@ -25,7 +25,7 @@ from covermap.exports.map_points import position_keys, readings_on_floor
 from covermap.exports.report.notes import merge_notes
 from covermap.exports.report.partitions import fitted_partitions
 from covermap.exports.report.wording import verdict
-from covermap.propagation.budget import leg
+from covermap.propagation.budget import one_way_budget
 
 FORMAT = 1
 MAX_LINES_LISTED = 1000
@@ -116,7 +116,7 @@ def _indoors(model: FittedModel, grid: Grid, described: Facts) -> Facts:
 
 
 def _site(site: Site, position: tuple[str, ...]) -> Facts:
-    sensitivity_dbm = leg(site).sensitivity_dbm
+    sensitivity_dbm = one_way_budget(site).sensitivity_dbm
     return {key: getattr(site, key) for key in ("id", *position, *SITE_KEYS)} | {
         "power_dbm": round(site.sender_power_dbm, 9),
         "radio": site.radio and site.radio.id,

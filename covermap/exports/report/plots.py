@@ -19,7 +19,7 @@ from covermap.coverage.extra_bands import ALL_BANDS
 from covermap.coverage.extrapolation import extrapolated_cells
 from covermap.environment.terrain import Terrain
 from covermap.estimation.fitted import FittedModel
-from covermap.exports.colours import caption, colour
+from covermap.exports.colours import band_caption, colour
 from covermap.exports.hillshade import brightness
 from covermap.exports.report.building import FloorOverlay
 from covermap.exports.report.view import View
@@ -89,7 +89,7 @@ def colour_scale(name: str) -> Scale:
     values = np.linspace(low, high, steps + 1)
     colours = [to_hex(shade) for shade in colormaps[band.colormap](np.linspace(0, 1, 17))]
     style = ".0%" if band.unit == "1" and high == 1 else "g"
-    return Scale(caption(band), colours, [f"{value:{style}}" for value in values])
+    return Scale(band_caption(band), colours, [f"{value:{style}}" for value in values])
 
 
 def site_colour(index: int) -> str:

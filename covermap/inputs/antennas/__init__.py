@@ -29,18 +29,18 @@ def read_antenna(path: str | os.PathLike[str]) -> Pattern:
     """Read a pattern file. A SPLAT! .az or .el brings in the other, if that lies beside it."""
     path = Path(os.path.expanduser(path))  # noqa: PTH111, as Path's own raises for a bad name
     files = {path.name: path}
-    if (other := other_half(path.name)) and os.path.isfile(path.parent / other):  # noqa: PTH113
+    if (other := splat_companion_name(path.name)) and os.path.isfile(path.parent / other):  # noqa: PTH113
         files[other] = path.parent / other
-    return read_halves(files)
+    return read_pattern_files(files)
 
 
-def other_half(name: str) -> str | None:
+def splat_companion_name(name: str) -> str | None:
     """The name of the file that completes a SPLAT! pattern."""
     suffix = _OTHER_SUFFIX.get(name[-3:])
     return suffix and name[:-3] + suffix
 
 
-def read_halves(files: dict[str, Path]) -> Pattern:
+def read_pattern_files(files: dict[str, Path]) -> Pattern:
     """Read a pattern from one file, or SPLAT!'s two. The keys name the files in messages."""
     parts = [parse_antenna(_content(path, name), name) for name, path in files.items()]
     pattern, name = parts[0], next(iter(files))

@@ -79,7 +79,7 @@ def _from_gnettrack(table: Table, options: ReadOptions) -> Table:
         "level_dbm": level_dbm,
         "quantity": np.where(is_sector, np.array("rsrp", object), np.array(None)),
         "technology": technology.to_numpy(object),
-        "cell_name": cells.texts(table, "CELLNAME"),
+        "cell_name": cells.column_texts(table, "CELLNAME"),
         "time": time.to_numpy(object),
     }
     table = _cell_log(table, columns, "G-NetTrack KML")
@@ -98,7 +98,7 @@ def _from_tower_collector(table: Table, names: pd.Series) -> Table:
         "level_dbm": found["level"].to_numpy(float),
         "quantity": np.where(technology.isin(["lte", "nr"]), np.array("rsrp"), np.array(None)),
         "technology": technology.to_numpy(object),
-        "time": cells.texts(table, "time"),
+        "time": cells.column_texts(table, "time"),
     }
     return _cell_log(table, columns, "Tower Collector GPX")
 
@@ -110,4 +110,4 @@ def _cell_log(table: Table, columns: dict[str, np.ndarray], title: str) -> Table
 
 
 def _words(table: Table, column: str) -> pd.Series:
-    return pd.Series(cells.texts(table, column), table.rows.index, dtype=object).fillna("")
+    return pd.Series(cells.column_texts(table, column), table.rows.index, dtype=object).fillna("")

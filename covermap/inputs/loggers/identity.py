@@ -80,8 +80,10 @@ def as_listed(table: Table, ids: Sequence[str]) -> Table:
         for spelling in _listed_spellings(site_id):
             listed[spelling].add(site_id)
     columns = ("site", "technology", "cell_name", "ssid", "pci")
-    described = DataFrame({column: cells.texts(table, column) for column in columns}, dtype=object)
-    exact, site = set(ids), cells.texts(table, "site")
+    described = DataFrame(
+        {column: cells.column_texts(table, column) for column in columns}, dtype=object
+    )
+    exact, site = set(ids), cells.column_texts(table, "site")
     # Each site of the list: the transmitters that could be it, by how closely they are named.
     claims: dict[str, dict[int, set[str]]] = defaultdict(lambda: defaultdict(set))
     for row in described.drop_duplicates().itertuples(index=False):

@@ -95,12 +95,12 @@ class Log:
         return np.where(np.isinf(numbers), np.nan, numbers)
 
     def texts(self, *keys: str) -> Texts:
-        return cells.texts(self.table, self.heading(*keys))
+        return cells.column_texts(self.table, self.heading(*keys))
 
     def mapped(self, meaning: Callable[[str | None], object], *keys: str) -> NDArray[Any]:
         """`meaning` of each cell's text, worked out once for each distinct cell."""
         codes, found = cells.distinct(self.table, self.heading(*keys))
-        meanings = np.array([meaning(cells.text(cell)) for cell in found], object)
+        meanings = np.array([meaning(cells.cell_text(cell)) for cell in found], object)
         return meanings[codes]
 
     def others(self, used: Iterable[str], options: ReadOptions) -> DataFrame:

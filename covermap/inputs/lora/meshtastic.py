@@ -90,7 +90,7 @@ def _escaped(line: str) -> str:
 
 
 def _sequence(log: Table) -> pd.Series:
-    payloads = pd.Series(cells.texts(log, "payload"), dtype="str")
+    payloads = pd.Series(cells.column_texts(log, "payload"), dtype="str")
     return payloads.str.extract(r"^seq ([0-9]{1,9})$")[0].astype(float)
 
 
@@ -136,7 +136,7 @@ def _receptions(log: Table, options: ReadOptions) -> tuple[Table, str]:
         "snr_db": cells.numbers(log, "rx_snr"),
         "time": _times(log, options),
         "device": nodes,
-        "sender_name": cells.texts(log, "sender_name"),
+        "sender_name": cells.column_texts(log, "sender_name"),
         "session": None,
         "frame_counter": _sequence(log).to_numpy(),
         "frequency_mhz": options.frequency_mhz or np.nan,
@@ -150,9 +150,9 @@ def _receptions(log: Table, options: ReadOptions) -> tuple[Table, str]:
 
 
 def _times(log: Table, options: ReadOptions) -> pd.DatetimeIndex:
-    clock = pd.Series(cells.texts(log, "time"), dtype="str")
+    clock = pd.Series(cells.column_texts(log, "time"), dtype="str")
     if "date" in log.rows:
-        written = pd.Series(cells.texts(log, "date"), dtype="str") + " " + clock
+        written = pd.Series(cells.column_texts(log, "date"), dtype="str") + " " + clock
         dated = with_utc_times(log.with_columns({"time": written.array}), options)
         return pd.DatetimeIndex(dated.rows["time"])
     times = pd.to_datetime(clock, format="%H:%M:%S", errors="coerce", utc=True).dt.as_unit("us")

@@ -212,7 +212,7 @@ def _objects(values: Any) -> list[dict[str, Any]]:
 def _text(value: Any) -> str | None:
     if not isinstance(value, str):
         return None
-    return (value.strip() or None) if value.isascii() else cells.text(value)
+    return (value.strip() or None) if value.isascii() else cells.cell_text(value)
 
 
 def _number(value: Any) -> float:

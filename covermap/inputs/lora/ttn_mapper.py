@@ -68,7 +68,7 @@ def read(content: bytes, name: str, schema: Schema, options: ReadOptions) -> Tab
     for column in {"accuracy_m", "hdop", "satellites"}.intersection(table.rows):
         values = cells.numbers(table, column)
         table = replace(table, rows=table.rows.assign(**{column: np.where(values, values, np.nan)}))
-    names = {column: cells.texts(table, column) for column in ("site", "device")}
+    names = {column: cells.column_texts(table, column) for column in ("site", "device")}
     table = with_utc_times(table.with_columns(columns | names | {"session": None}), options)
     if "time" not in table.rows:
         table = table.with_columns({"time": pd.DatetimeIndex([pd.NaT] * len(frequency), tz="UTC")})

@@ -8,10 +8,10 @@ from covermap.environment.paths import Paths
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.features import Feature, PathLoss
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.counting import (
+from covermap.propagation.models.walls_and_floors import (
     INDOOR,
     WallPathModel,
-    floor_factors,
+    floor_features,
     link_of,
     office_floors_db,
     one_metre_db,
@@ -44,20 +44,20 @@ def _follow(
     length_m, turned_rad, roofs_db, *walls_db = columns.reshape(len(columns), *paths.x_m.shape)
 
     turns_db = costs.turn_db * turned_rad / (np.pi / 2)
-    factors = {"loss of a right-angle turn": Feature("turn", costs.turn_db, "dB", turns_db)}
+    features = {"loss of a right-angle turn": Feature("turn", costs.turn_db, "dB", turns_db)}
     if plan is None:
-        factors["loss over the roofs"] = Feature("turn", 1.0, "times a knife edge's", roofs_db)
+        features["loss over the roofs"] = Feature("turn", 1.0, "times a knife edge's", roofs_db)
         outer = Feature("wall", costs.wall_db or 0.0, "dB", np.sum(walls_db, axis=0))
-        factors["loss of an outer wall"] = outer
+        features["loss of an outer wall"] = outer
     else:
         table_db = plan.material_loss_db(paths.site.frequency_mhz)
         for kind, loss_db in zip(kinds, walls_db, strict=True):
             each_db = table_db[kind] if costs.wall_db is None else costs.wall_db
-            factors[wall_name(kind)] = Feature("wall", each_db, "dB", loss_db)
-        factors |= floor_factors(paths, office_floors_db)
+            features[wall_name(kind)] = Feature("wall", each_db, "dB", loss_db)
+        features |= floor_features(paths, office_floors_db)
     ends = link_of(paths)
     unfolded = Link(ends.frequency_mhz, np.maximum(length_m, 1), ends.tx_height_m, ends.rx_height_m)
-    return total_loss(dominant_path(unfolded, exponent=exponent), factors)
+    return total_loss(dominant_path(unfolded, exponent=exponent), features)
 
 
 @register(

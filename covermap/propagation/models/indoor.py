@@ -15,16 +15,16 @@ from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.features import PathLoss
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.common import draw_normal, tally_outside
-from covermap.propagation.models.counting import (
+from covermap.propagation.models.walls_and_floors import (
     FLOORS,
     INDOOR,
     WallPathModel,
-    floor_factors,
+    floor_features,
     kind_of,
     link_of,
     refuse_counts,
     total_loss,
-    wall_factors,
+    wall_features,
 )
 
 _LIGHT_WALL_DB, _HEAVY_WALL_DB = 3.4, 6.9
@@ -61,7 +61,7 @@ def _count_p1238(paths: Paths, variant: str, **counts: Any) -> PathLoss:
     """The site-general form is for one floor, so it borrows the classic office's floors."""
     refuse_counts(counts)
     classic = variant if variant in _CLASSIC else "classic-office"
-    floors = floor_factors(paths, partial(_classic_floors_db, classic))
+    floors = floor_features(paths, partial(_classic_floors_db, classic))
     return total_loss(itu_p1238(link_of(paths), variant), floors)
 
 
@@ -106,8 +106,8 @@ def _count_cost231(
     paths: Paths, variant: str, *, constant_db: Values = 0.0, **counts: Any
 ) -> PathLoss:
     refuse_counts(counts)
-    factors = wall_factors(paths, _cost231_wall_db) | floor_factors(paths, floors_db)
-    return total_loss(constant_db + link_of(paths).free_space_db, factors)
+    features = wall_features(paths, _cost231_wall_db) | floor_features(paths, floors_db)
+    return total_loss(constant_db + link_of(paths).free_space_db, features)
 
 
 @register(

@@ -9,14 +9,14 @@ from covermap.environment.paths import Paths
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.features import PathLoss
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.counting import (
+from covermap.propagation.models.walls_and_floors import (
     FLOORS,
     INDOOR,
     OFFICE_FLOORS_DB,
     WallPathModel,
     at_frequency,
     by_floors,
-    floor_factors,
+    floor_features,
     link_of,
     one_metre_db,
     refuse_counts,
@@ -46,8 +46,8 @@ def _count_motley_keenan(paths: Paths, variant: str, **counts: Any) -> PathLoss:
     refuse_counts(counts)
     link, floor_db = link_of(paths), at_frequency(_MOTLEY_KEENAN, paths.site.frequency_mhz)[1]
     loss_db = motley_keenan(link, floors=paths.floors_crossed.astype(float))
-    factors = floor_factors(paths, lambda floors: floors * floor_db)
-    return PathLoss(np.maximum(loss_db, np.maximum(link.free_space_db, 0.0)), factors)
+    features = floor_features(paths, lambda floors: floors * floor_db)
+    return PathLoss(np.maximum(loss_db, np.maximum(link.free_space_db, 0.0)), features)
 
 
 @register(
@@ -76,8 +76,8 @@ def _count_floor_attenuation(
     if variant not in OFFICE_FLOORS_DB:
         floors = paths.floors_crossed.astype(float)
         return total_loss(floor_attenuation(link, variant, exponent=exponent, floors=floors), {})
-    factors = floor_factors(paths, partial(by_floors, OFFICE_FLOORS_DB[variant]))
-    return total_loss(floor_attenuation(link, variant, exponent=exponent), factors)
+    features = floor_features(paths, partial(by_floors, OFFICE_FLOORS_DB[variant]))
+    return total_loss(floor_attenuation(link, variant, exponent=exponent), features)
 
 
 @register(

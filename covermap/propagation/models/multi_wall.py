@@ -9,13 +9,13 @@ from covermap.environment.paths import Paths
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.features import PathLoss
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.counting import (
+from covermap.propagation.models.walls_and_floors import (
     FLOORS,
     INCIDENCE,
     INDOOR,
     WALLS,
     WallPathModel,
-    floor_factors,
+    floor_features,
     kind_of,
     link_of,
     oblique_db,
@@ -23,7 +23,7 @@ from covermap.propagation.models.counting import (
     one_metre_db,
     refuse_counts,
     total_loss,
-    wall_factors,
+    wall_features,
 )
 
 LIGHT_WALL_DB = 3.4  # COST 231's
@@ -54,10 +54,10 @@ def _count_multi_wall(
     **counts: Any,
 ) -> PathLoss:
     refuse_counts(counts)
-    walls = wall_factors(paths, lambda material: wall_db)
+    walls = wall_features(paths, lambda material: wall_db)
     if exponent is None:
         exponent = _EXPONENT_BETWEEN_WALLS if walls else _EXPONENT_FOR_UNKNOWN_WALLS
-    floors = floor_factors(paths, partial(floors_db, floor_db=floor_db))
+    floors = floor_features(paths, partial(floors_db, floor_db=floor_db))
     return total_loss(multi_wall(link_of(paths), exponent=exponent), walls | floors)
 
 
@@ -122,12 +122,12 @@ def _count_murch(
     **counts: Any,
 ) -> PathLoss:
     refuse_counts(counts)
-    walls = wall_factors(
+    walls = wall_features(
         paths,
         lambda name: _MURCH_DB.get(kind_of(name)) if wall_db is None else wall_db,
         oblique=True,
     )
-    floors = floor_factors(paths, partial(floors_db, floor_db=floor_db), oblique=True)
+    floors = floor_features(paths, partial(floors_db, floor_db=floor_db), oblique=True)
     return total_loss(murch(link_of(paths)), walls | floors)
 
 

@@ -18,7 +18,7 @@ from covermap.propagation.models.common import (
     shape_of,
     tally_outside,
 )
-from covermap.propagation.models.counting import WallPathModel, enters_building, link_of
+from covermap.propagation.models.walls_and_floors import WallPathModel, enters_building, link_of
 
 _FAMILY: dict[str, Any] = {
     "kind": "correction",

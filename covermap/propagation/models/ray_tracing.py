@@ -6,10 +6,10 @@ from covermap.environment.paths import Paths
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.features import PathLoss
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.counting import (
+from covermap.propagation.models.walls_and_floors import (
     INDOOR,
     WallPathModel,
-    floor_factors,
+    floor_features,
     office_floors_db,
     total_loss,
 )
@@ -18,7 +18,7 @@ from covermap.propagation.models.counting import (
 def _trace(paths: Paths, variant: str, **parameters: Any) -> PathLoss:
     from covermap.propagation import tracing  # numba is slow to import
 
-    floors = floor_factors(paths, office_floors_db) if paths.scene.indoors else {}
+    floors = floor_features(paths, office_floors_db) if paths.scene.indoors else {}
     return total_loss(tracing.loss_db(paths, **parameters), floors)
 
 

@@ -10,22 +10,22 @@ from covermap.environment.paths import Paths
 from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.features import Feature, PathLoss
 from covermap.propagation.link import Link, Values
-from covermap.propagation.models.counting import (
+from covermap.propagation.models.multi_wall import FLOOR_DB, floors_db
+from covermap.propagation.models.walls_and_floors import (
     FLOORS,
     INCIDENCE,
     INDOOR,
     WALLS,
     WallPathModel,
-    floor_factors,
+    floor_features,
     has_drawn_walls,
     link_of,
     oblique_db,
     one_metre_db,
     refuse_counts,
     total_loss,
-    wall_factors,
+    wall_features,
 )
-from covermap.propagation.models.multi_wall import FLOOR_DB, floors_db
 
 _BRICK_DB = 9.9267  # 15 cm of it
 _N1, _N2, _N3, _N4 = 1.0, 2.0, 5.5, 3.0
@@ -89,8 +89,8 @@ def _count(
         f"exponent {where}": Feature("exponent", float(n), "", np.asarray(10 * n * span))
         for where, n, span in zip(_STRETCHES.values(), (n1, n2, n3, n4), decades, strict=True)
     }
-    walls = wall_factors(paths, lambda material: wall_db, oblique=True)
-    floors = floor_factors(paths, partial(floors_db, floor_db=floor_db), oblique=True)
+    walls = wall_features(paths, lambda material: wall_db, oblique=True)
+    floors = floor_features(paths, partial(floors_db, floor_db=floor_db), oblique=True)
     return total_loss(one_metre_db(link), exponents | walls | floors)
 
 

@@ -13,14 +13,14 @@ from covermap.propagation.declaration import Parameter, register
 from covermap.propagation.features import PathLoss
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.common import GEOMETRY
-from covermap.propagation.models.counting import (
+from covermap.propagation.models.walls_and_floors import (
     FLOOR,
     FLOORS,
     INDOOR,
     WallPathModel,
     at_frequency,
     enters_building,
-    floor_factors,
+    floor_features,
     link_of,
     refuse_counts,
 )
@@ -99,8 +99,8 @@ def _count_within(
         floor_area_m2=_area_m2(paths, floor_area_m2),
     )
     floor_db = at_frequency(_WITHIN, site.frequency_mhz)[2]
-    factors = floor_factors(paths, lambda floors: floors * floor_db)
-    return PathLoss(np.maximum(loss_db, np.maximum(link.free_space_db, 0.0)), factors)
+    features = floor_features(paths, lambda floors: floors * floor_db)
+    return PathLoss(np.maximum(loss_db, np.maximum(link.free_space_db, 0.0)), features)
 
 
 @register(

@@ -10,7 +10,7 @@ from covermap.core.constants import LIGHT_M_PER_NS
 from covermap.core.errors import InputError
 from covermap.environment.paths import Paths
 from covermap.environment.segments import require_shapes
-from covermap.propagation.models.counting import floor_factors, office_floors_db
+from covermap.propagation.models.walls_and_floors import floor_features, office_floors_db
 from covermap.propagation.tracing.beams import DIFFRACTION, FREE_PASS, REFLECTION, SITE
 from covermap.propagation.tracing.power_delay import (
     NUDGE_M,
@@ -68,7 +68,7 @@ def rays_to(paths: Paths, **parameters: Any) -> list[Ray]:
         raise InputError(f"Rays are listed for one place at a time, not {paths.x_m.size:,}.")
     site_m = np.array([paths.site.x_m, paths.site.y_m])
     place_m = np.array([paths.x_m.item(), paths.y_m.item()])
-    floors = floor_factors(paths, office_floors_db).values()
+    floors = floor_features(paths, office_floors_db).values()
     shared_db = _own_building_db(paths).item() + sum(floor.loss_db.item() for floor in floors)
     found, in_sight = [], False
     for rays in arrivals(paths, **parameters):

@@ -64,7 +64,9 @@ def largest_variance(
     """Each stop is where the kriging variance is largest, given the stops before it."""
     from covermap.sampling.design_criterion import DesignCriterion
 
-    objective = DesignCriterion.about(model, reachable.xy_m, goal="accuracy", area=reachable.area)
+    objective = DesignCriterion.for_places(
+        model, reachable.xy_m, goal="accuracy", area=reachable.area
+    )
     picks, free = [], np.ones(len(objective.shortlist), bool)
     for _ in range(min(count, len(free))):
         worst = np.where(free, objective.variance(), -np.inf).argmax()

@@ -35,7 +35,7 @@ _DECADES_PER_RADIAN = 0.1
 
 
 @dataclass(frozen=True, kw_only=True)
-class Outline:
+class SectorBoundary:
     """One site's predicted range by bearing, and the readings that refine it."""
 
     site: Site
@@ -107,7 +107,7 @@ def sector_boundaries(
             Note("warning", "Robinson's method knows no interference, so it seeks the SNR.")
         )
     outlines = [
-        Outline.of(model, site, threshold_dbm, reachable.xy_m)
+        SectorBoundary.of(model, site, threshold_dbm, reachable.xy_m)
         for site, threshold_dbm in enumerate(criterion.required_dbm(model.sites)[:, 0].tolist())
     ]
     picks = next_round(outlines, reachable.xy_m, count)
@@ -126,7 +126,7 @@ def sector_boundaries(
     return picks, notes
 
 
-def next_round(outlines: list[Outline], xy_m: Floats, count: int) -> list[int]:
+def next_round(outlines: list[SectorBoundary], xy_m: Floats, count: int) -> list[int]:
     """Up to `count` places, the sites taking turns. Spare stops go to narrower sectors."""
     picks, finer = dict[int, None](), 1
     while len(picks) < count and finer * MIN_SECTORS < 2 * BEARINGS:

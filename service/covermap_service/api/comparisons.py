@@ -10,7 +10,7 @@ from covermap.analysis import (
     MAX_NAMED_MODELS,
     SurveyTrial,
     TableTrial,
-    rank,
+    rank_models,
 )
 from covermap.core import InputError
 from covermap.estimation import ModelOptions
@@ -70,7 +70,7 @@ def compare_on_project(
     inputs = ProjectInputs.open(service.store, uploads, options, scratch).model
     if inputs.survey is None:
         raise InputError("The project has no readings yet. POST some to its /readings first.")
-    comparison = rank(SurveyTrial(inputs.setting, inputs.survey), priors)
+    comparison = rank_models(SurveyTrial(inputs.setting, inputs.survey), priors)
     return Response(
         comparison.encode(options.format), media_type=COMPARISON_MEDIA_TYPES[options.format]
     )
@@ -85,7 +85,7 @@ def compare_on_project(
 def compare_on_table(file: FormFile, options: Annotated[TableOptions, Query()]) -> Response:
     """Rank the models on a plain table of distance and loss. Nothing is stored."""
     given = options.model_dump(include={"frequency_mhz", "tx_height_m", "rx_height_m"})
-    comparison = rank(TableTrial(file.path, given, options.eirp_dbm), options.priors())
+    comparison = rank_models(TableTrial(file.path, given, options.eirp_dbm), options.priors())
     return Response(
         comparison.encode(options.format), media_type=COMPARISON_MEDIA_TYPES[options.format]
     )

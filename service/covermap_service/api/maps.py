@@ -10,7 +10,7 @@ from pydantic import FiniteFloat
 
 from covermap.coverage import ALL_BANDS, point_values
 from covermap.estimation import MODEL_SUFFIX
-from covermap.exports import MAP_FORMATS, MAX_ZOOM, ExportOptions, path_beside
+from covermap.exports import MAP_FORMATS, MAX_ZOOM, ExportOptions, points_path
 from covermap_service.api import schemas
 from covermap_service.api.caching import CACHED
 from covermap_service.api.common import (
@@ -155,7 +155,7 @@ def export_map(
     form = MAP_FORMATS[format]
     service.store.files.fetch(f"{job.folder}/{RASTER}", scratch / RASTER)
     with suppress(FileNotFoundError):  # older maps did not keep their sites and readings
-        points = path_beside(scratch / RASTER)
+        points = points_path(scratch / RASTER)
         service.store.files.fetch(f"{job.folder}/{points.name}", points)
     options = ExportOptions(crs=crs, band=band, max_zoom=max_zoom)
     write = partial(form.write, scratch / RASTER, options=options)

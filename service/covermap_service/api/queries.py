@@ -24,7 +24,7 @@ from covermap.coverage import (
     open_map,
     rings_to_draw,
 )
-from covermap.exports import MapPoints, path_beside, write_csv
+from covermap.exports import MapPoints, points_path, write_csv
 from covermap_service.api.caching import CACHED
 from covermap_service.api.common import FinishedMap, TheService, documented_files, download
 from covermap_service.api.maps import RASTER
@@ -124,7 +124,7 @@ def list_residuals(query: MapQuery, site: str | None = None, limit: Limit = 20_0
 
     `count` says how many there are. Past `limit`, the rows are an even and repeatable sample.
     """
-    name = path_beside(RASTER).name
+    name = points_path(RASTER).name
     try:
         content = query.service.store.files.read(f"{query.job.folder}/{name}")
     except FileNotFoundError:

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request, Response
 from rio_tiler.constants import WEB_MERCATOR_TMS
 
 from covermap.coverage import ALL_BANDS, StoredMap, open_map
-from covermap.exports import Footprint, caption, describe_map, legend_png, render_xml
+from covermap.exports import Footprint, band_caption, describe_map, legend_png, render_xml
 from covermap_service.api.caching import CACHED
 from covermap_service.api.common import FinishedMap, TheService, choice, documented_files, require
 from covermap_service.api.maps import RASTER
@@ -46,7 +46,7 @@ def get_tilejson(
     require(band, ALL_BANDS, "band")
     with _open(service, job) as stored:
         footprint = _footprint(stored)
-        name = f"{_title(service, job)}: {caption(band_of(stored.raster, band))}"
+        name = f"{_title(service, job)}: {band_caption(band_of(stored.raster, band))}"
         return {
             "tilejson": "3.0.0",
             "name": name,
@@ -84,7 +84,7 @@ def get_wmts_capabilities(job: FinishedMap, service: TheService, request: Reques
         layers = [
             {
                 "name": band,
-                "title": caption(ALL_BANDS[band]),
+                "title": band_caption(ALL_BANDS[band]),
                 "tiles_url": _tiles_url(request, job, band, "{TileMatrix}/{TileCol}/{TileRow}"),
                 "legend_url": request.url_for("get_legend", map_id=job.id, band=band),
             }

@@ -80,7 +80,7 @@ def run(
 
 
 def _say_ranking(comparison: "Comparison", top: int) -> None:
-    from covermap.analysis import percent
+    from covermap.analysis import format_share
 
     shown = comparison.entries[: top or None]
     names = [entry.name + " ?" * (entry.confidence == "unconfirmed") for entry in shown]
@@ -91,7 +91,7 @@ def _say_ranking(comparison: "Comparison", top: int) -> None:
     for rank, (entry, name) in enumerate(zip(shown, names, strict=True), 1):
         scores = _cells(entry.published) + _cells(entry.tuned)
         mark = "=" if entry.tied and comparison.entries[1:2] and comparison.entries[1].tied else " "
-        say(f"{rank:>3}{mark} {name:{width}}{scores}{percent(entry.outside_share):>9}")
+        say(f"{rank:>3}{mark} {name:{width}}{scores}{format_share(entry.outside_share):>9}")
     if rest := len(comparison.entries) - len(shown):
         say(f"And {rest} more, which --top 0 shows.", style="dim")
     say("Bias is predicted less measured loss. Outside: readings beyond its range.", style="dim")

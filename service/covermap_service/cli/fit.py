@@ -10,7 +10,7 @@ from covermap_service.cli.options import option, refuse_to_overwrite
 from covermap_service.staging import staged
 
 if TYPE_CHECKING:
-    from covermap.analysis import Section
+    from covermap.analysis import TextTable
 
 TERMS = "Terms"
 
@@ -76,9 +76,9 @@ def run(
         from covermap.analysis import (
             fit_format_for,
             fit_regression,
-            headline,
-            predictions,
-            sections,
+            prediction_table,
+            regression_summary,
+            regression_tables,
         )
 
         def draft(path: Path) -> Path:
@@ -102,15 +102,15 @@ def run(
             confidence_pct=confidence_pct,
         )
         facts = regression.to_dict(eirp_dbm)
-        parts = sections(facts)
+        parts = regression_tables(facts)
         if points:
             predicted = regression.predict(DataFrame(points)).to_dict("records")
-            parts.append(predictions(predicted, confidence_pct))
+            parts.append(prediction_table(predicted, confidence_pct))
         if prior_draft:
             regression.save_prior(prior_draft, eirp_dbm)
         for path in drafts:
             regression.save(path, eirp_dbm)
-    _summarise(headline(facts), parts)
+    _summarise(regression_summary(facts), parts)
     say_notes(regression.notes)
     if out or save_prior:
         say()
@@ -128,7 +128,7 @@ def _point(text: str) -> dict[str, float]:
     raise InputError(f"--at takes COLUMN=X, as in distance_m=250,n_brick=2, not {text!r:.60}.")
 
 
-def _summarise(headline: list[str], sections: "list[Section]") -> None:
+def _summarise(headline: list[str], sections: "list[TextTable]") -> None:
     say(headline[0], style="bold")
     say("\n".join(headline[1:]))
     for section in sections:

@@ -59,7 +59,7 @@ def run(
         cluster = stack.enter_context(_cluster_at(scheduler))
 
         from covermap.estimation import save_fitted
-        from covermap_service.products import make_map, map_every_floor
+        from covermap_service.map_outputs import make_map, map_every_floor
 
         model = setup.build(tell)
         choices: dict[str, Any] = {"title": title, "progress": tell, "cluster": cluster}

@@ -109,11 +109,11 @@ def run(
 
 
 def _write_survey(model: "FittedModel", path: Path, keywords: dict[str, Any]) -> tuple[str, Notes]:
-    from covermap.exports import never_a_formula
+    from covermap.exports import escape_formula
     from covermap.simulation import simulate_survey
 
     survey = simulate_survey(model, **keywords)
-    inert = survey["site"].map({site.id: never_a_formula(site.id) for site in model.sites})
+    inert = survey["site"].map({site.id: escape_formula(site.id) for site in model.sites})
     rows = survey.assign(site=inert).round({"level_dbm": 3, "true_mean_dbm": 3})
     rows.to_csv(path, index=False)
     summary = f"{len(survey):,} readings, {survey['heard'].mean():.0%} of them heard"

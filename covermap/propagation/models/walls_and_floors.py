@@ -130,7 +130,7 @@ def kind_of(material: str) -> str:
     return recognise(material) or GENERIC
 
 
-def wall_factors(
+def wall_features(
     paths: Paths, own_db: Callable[[str], Any] = lambda material: None, *, oblique: bool = False
 ) -> Features:
     """A `Feature` for each wall material.
@@ -161,7 +161,7 @@ def wall_factors(
     }
 
 
-def floor_factors(
+def floor_features(
     paths: Paths, through_db: Callable[[Values], Values], *, oblique: bool = False
 ) -> Features:
     """A `Feature` for each count of floors crossed, since each floor adds less than the last."""
@@ -179,10 +179,10 @@ def floor_factors(
     }
 
 
-def total_loss(fixed_db: Values, factors: Features) -> PathLoss:
+def total_loss(fixed_db: Values, features: Features) -> PathLoss:
     """A `PathLoss` of `fixed_db` plus every feature's loss, and at least 0."""
-    loss_db = sum((factor.loss_db for factor in factors.values()), np.asarray(fixed_db))
-    return PathLoss(np.maximum(loss_db, 0.0), factors)
+    loss_db = sum((feature.loss_db for feature in features.values()), np.asarray(fixed_db))
+    return PathLoss(np.maximum(loss_db, 0.0), features)
 
 
 def wall_name(material: str) -> str:
