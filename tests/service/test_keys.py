@@ -63,6 +63,7 @@ def test_a_bad_certificate_is_named_before_anything_starts(tmp_path):
 
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="openssl makes the certificate")
+@pytest.mark.slow
 def test_https_is_served_and_no_secret_reaches_the_log(keys, tmp_path, monkeypatch):
     make = "req -x509 -newkey ed25519 -nodes -keyout key.pem -out cert.pem -subj /CN=test"
     names = "-addext", "subjectAltName=IP:127.0.0.1"
