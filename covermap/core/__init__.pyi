@@ -1,7 +1,7 @@
 # What this package offers by its own name. Each module is imported when it is first used.
 
 from .arrays import Floats as Floats
-from .constants import STANDARD_K_FACTOR as STANDARD_K_FACTOR
+from .constants import MODEL_SUFFIX as MODEL_SUFFIX, STANDARD_K_FACTOR as STANDARD_K_FACTOR
 from .errors import (
     CovermapError as CovermapError,
     CovermapWarning as CovermapWarning,

@@ -9,3 +9,5 @@ Z_90 = 1.645  # 90% of a normal variable lies within this many standard deviatio
 MIN_DISTANCE_M = 1.0  # keeps log(distance) finite at the mast itself
 INDOOR_STOREY_M = 3.5  # the storey height, unless a floor plan gives one
 FLOOR_RANGE = (-20, 200)
+
+MODEL_SUFFIX = ".covermodel"  # of a saved model

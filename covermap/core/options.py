@@ -158,7 +158,7 @@ class Options:
 def documents(*groups: type[Options]) -> Callable[[Documented], Documented]:
     """Decorator: add to a docstring's Parameters the groups' options that the signature takes.
 
-    Options that the docstring already describes are left as they are.
+    An entry that the docstring already has is kept. All are put in the signature's order.
     """
     declared = {name: each for group in groups for name, each in group.declared().items()}
 
@@ -166,13 +166,13 @@ def documents(*groups: type[Options]) -> Callable[[Documented], Documented]:
         head, title, rest = inspect.cleandoc(target.__doc__ or "").partition(_PARAMETERS)
         if title:  # `python -OO` strips docstrings
             own, *later = re.split(r"\n\n(?=\w[\w ]*\n---)", rest)
-            described = re.findall(r"(?m)^(\w+)", own)
+            written = {entry.split()[0]: entry for entry in re.split(r"\n(?=\S)", own)}
             entries = [
-                _entry(name, declared[name])
+                written[name] if name in written else _entry(name, declared[name])
                 for name in inspect.signature(target).parameters
-                if name in declared and name not in described
+                if name in written or name in declared
             ]
-            target.__doc__ = "\n\n".join([head + title + "\n".join([own, *entries]), *later])
+            target.__doc__ = "\n\n".join([head + title + "\n".join(entries), *later])
         return target
 
     return decorate

@@ -6,6 +6,7 @@ from .clutter import check_clutter as check_clutter
 from .downloads import reporting_to as reporting_to
 from .frame import Frame as Frame
 from .indoor import FloorPlan as FloorPlan, read_floor_plan as read_floor_plan
+from .layer_files import LAYER_NAMES as LAYER_NAMES
 from .options import LayerOptions as LayerOptions
 from .rasters import (
     MAX_CELLS_A_STRIP as MAX_CELLS_A_STRIP,

@@ -3,6 +3,5 @@
 from .fitted import FittedModel as FittedModel
 from .fitting import ModelInputs as ModelInputs, fit_survey as fit_survey
 from .options import FitOptions as FitOptions, ModelOptions as ModelOptions
-from .saved.container import MODEL_SUFFIX as MODEL_SUFFIX
 from .saved.model_file import load_fitted as load_fitted, save_fitted as save_fitted
 from .stage_cache import ByteCache as ByteCache

@@ -70,6 +70,9 @@ def local_means(
         )
         notes.append(Note("set-aside", text, tuple(rows.index[is_outlier])))
 
+    if averaging == "linear":
+        notes.append(Note("info", "Nearby readings were averaged by power, not by decibels."))
+
     count = np.bincount(cell)
     heard = ~np.isnan(level_dbm) & ~is_outlier
     mean_dbm, scatter_db = _average(level_dbm[heard], cell[heard], len(count), averaging)

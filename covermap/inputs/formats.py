@@ -7,6 +7,7 @@ from pathlib import Path, PurePosixPath
 
 from pandas import DataFrame
 
+from covermap.core.constants import MODEL_SUFFIX
 from covermap.core.errors import InputError, LimitError
 from covermap.core.text import quoted
 from covermap.files import compression, gdal, gpx, kml, nmea
@@ -87,6 +88,10 @@ def open_table(
         table = Table.from_dataframe(source, name or f"the {schema.title}")
     elif isinstance(source, str | os.PathLike):
         path, name = Path(source), name or Path(source).name or str(source)
+        if path.suffix.lower() == MODEL_SUFFIX:
+            raise InputError(
+                f"{name} is a saved model, not a {schema.title}. Use load_model or --model."
+            )
         reading = _content(path, name), name, schema, options
         table = read_with_sidecars(path, *reading) or _read(*reading)
     else:

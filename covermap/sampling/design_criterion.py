@@ -25,6 +25,10 @@ from covermap.sampling.targets import number_cells, targets_by_floor
 from covermap.sampling.wall_posterior import WallPosterior
 
 SHORTLIST = 1500
+NO_WALLS = (
+    "The goal 'walls' needs an indoor model with walls in its floor plan, and a prior that counts "
+    "them, such as multi-wall."
+)
 # With many sites, each one's posterior covers only the places where it is nearest to strongest.
 _SITES_WITH_FULL_SHORTLIST, _LEAST_STOPS_A_SITE = 4, 200
 _TINY = 1e-12
@@ -89,10 +93,7 @@ class DesignCriterion:
             where = places_m[:, shortlist], floor[shortlist]
             walls = WallPosterior.for_places(model, *where)
         if goal == "walls" and walls is None:
-            raise InputError(
-                "The goal 'walls' needs an indoor model with walls in its floor plan, and a prior "
-                "that counts them, such as multi-wall."
-            )
+            raise InputError(NO_WALLS)
         if walls is not None and model.classical:
             text = "wall losses, so what the stops teach of walls is for the Bayesian method."
             notes.append(

@@ -68,7 +68,7 @@ def stops_to_keep(
         return [], []
     stops_m, near_m = stacked(*locate(model, previous.stops)), _at_stop_m(model)
     lost = KDTree(stacked(*locate(model, reports))).query(stops_m)[0] <= near_m
-    if not lost.any() or previous.survey_id != survey_id(model):
+    if not lost.any() or not _same_survey(previous, model):
         return [], []
     numbers = previous.stops["stop"][lost].tolist()
     text = (
@@ -89,7 +89,7 @@ def compare(model: FittedModel, previous: Plan | None) -> tuple[dict[str, Any] |
     """
     if previous is None:
         return None, []
-    if previous.survey_id == survey_id(model):
+    if _same_survey(previous, model):
         return previous.comparison, []
     places_m, floor = locate(model, previous.yardstick)
     chance, sigma_db = np.empty((2, len(floor)))
@@ -120,7 +120,18 @@ def compare(model: FittedModel, previous: Plan | None) -> tuple[dict[str, Any] |
 
 
 def survey_id(model: FittedModel) -> str:
-    means = model.readings[["site", "x_m", "y_m", "level_dbm", "heard", "unheard"]].round(2)
+    """A hash of the readings. It leaves out the levels that depend on how they were averaged."""
+    means = model.readings
+    return _hash_of(means.assign(level_dbm=means["level_dbm"].where(means["heard"] == 1)))
+
+
+def _same_survey(previous: Plan, model: FittedModel) -> bool:
+    # The first plans hashed every level.
+    return previous.survey_id in (survey_id(model), _hash_of(model.readings))
+
+
+def _hash_of(means: pd.DataFrame) -> str:
+    means = means[["site", "x_m", "y_m", "level_dbm", "heard", "unheard"]].round(2)
     hashes = np.sort(pd.util.hash_pandas_object(means, index=False))
     return hashlib.sha256(hashes.tobytes()).hexdigest()[:16]
 

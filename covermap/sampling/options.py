@@ -63,7 +63,7 @@ class PlanOptions(AreaOptions, CriterionOptions):
         Form.POINTS,
         AREA,
         "The places to choose from: lat and lon, or indoors x_m, y_m and floor.",
-        unset="along the roads or anywhere in the area",
+        unset="anywhere in the area, or along any roads that are given",
     )
     roads: Layer = option(
         None, Form.LAYER, AREA, "Where one can travel: lines, an OpenStreetMap extract or a track."

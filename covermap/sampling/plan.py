@@ -18,7 +18,7 @@ from covermap.propagation.criterion import Criterion, choose_criterion
 from covermap.propagation.noise import noise_dbm
 from covermap.sampling import followup, indoors
 from covermap.sampling.choose import choose_stops
-from covermap.sampling.design_criterion import DesignCriterion
+from covermap.sampling.design_criterion import NO_WALLS, DesignCriterion
 from covermap.sampling.designs import lay_out_design
 from covermap.sampling.options import PlanOptions
 from covermap.sampling.positions import as_columns, by_floor
@@ -54,6 +54,8 @@ def check_plan(model: FittedModel, options: PlanOptions) -> None:
     """Raise now the errors that need no fit, and that `make_plan` would raise later."""
     indoors.check_options(model, options)
     choose_criterion(model.sites, options)
+    if options.goal == "walls" and not model.scene.indoors:
+        raise InputError(NO_WALLS)
     reported = followup.reported_places(model, options.unreachable, _previous(options))
     for places in (options.candidates, reported if len(reported) else None):
         if places is not None:

@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from dataclasses import MISSING, dataclass
 from typing import TYPE_CHECKING
 
-from covermap.core.errors import InputError
-from covermap.core.options import AREA, INPUTS, Form, Number, Whole, option
+from covermap.core.options import AREA, COVERED, INPUTS, Choice, Form, Number, Whole, option
 from covermap.coverage.options import CellOptions
-from covermap.propagation.options import THRESHOLD_DB, CriterionOptions
+from covermap.propagation.options import THRESHOLD_DB, CriterionOptions, Quantity
 
 if TYPE_CHECKING:
     from covermap.inputs.table import Source
@@ -57,14 +56,13 @@ class SitingOptions(DemandOptions, CriterionOptions):
     keep_existing: bool = option(
         True, Form.FLAG, _AIM, "Whether the existing sites count towards coverage."
     )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.criterion == "sinr":
-            raise InputError(
-                "Sites cannot be chosen by SINR, which depends on their channels. "
-                "Choose them by snr, and then assign channels."
-            )
+    criterion: Quantity = option(
+        "level",
+        Choice(("level", "rsrp", "snr")),
+        COVERED,
+        "What must reach the threshold: a level or an RSRP in dBm, or an SNR in dB. SINR depends "
+        "on the channels, so choose sites by SNR and then assign channels.",
+    )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from covermap.core import InputError, Note, quoted, some_quoted
-from covermap.inputs import Table, column_texts as cell_texts, splat_companion_name
+from covermap.inputs import Table, column_texts, splat_companion_name
 from covermap_service.scratch import safe_name
 from covermap_service.store import Store, UploadRow
 
@@ -48,7 +48,7 @@ class Antennas:
         """The unchecked site list, with each antenna's name replaced by a local copy's path."""
         if "antenna" not in sites.rows:
             return sites
-        names = cell_texts(sites, "antenna")
+        names = column_texts(sites, "antenna")
         unknown = np.array([name is not None and name not in self.uploads for name in names], bool)
         sites.refuse(
             unknown & np.array([bool(name and _SUFFIX.search(name)) for name in names], bool),
@@ -62,7 +62,7 @@ class Antennas:
         paths = {name: str(self._fetch(name, scratch)) for name in self.uploads.keys() & set(names)}
         return sites.with_columns({"antenna": np.array([paths.get(n) for n in names], object)})
 
-    def splat_companion_name(self, name: str, scratch: Path) -> dict[str, Path]:
+    def splat_companion(self, name: str, scratch: Path) -> dict[str, Path]:
         """The stored file that completes a SPLAT! pattern, if there is one."""
         other = splat_companion_name(name)
         return {other: self._fetch(other, scratch)} if other and other in self.uploads else {}

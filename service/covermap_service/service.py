@@ -86,7 +86,7 @@ class Service:
             if len(antennas.uploads.keys() - {name}) >= MAX_ANTENNAS:
                 raise LimitError(f"A project holds {MAX_ANTENNAS:,} antennas. Remove one first.")
             pattern = read_pattern_files(
-                {name: file.path} | antennas.splat_companion_name(name, scratch)
+                {name: file.path} | antennas.splat_companion(name, scratch)
             )
             notes = notes_to_dicts(pattern.notes)
             return self._keep(project_id, kind, replace(file, name=name), {"notes": notes})

@@ -8,11 +8,10 @@ from typing import Any, Self
 
 from pandas import DataFrame
 
-from covermap.core import InputError
+from covermap.core import MODEL_SUFFIX, InputError
 from covermap.coverage import GridOptions, lay_out_grid
 from covermap.environment import Uploaded, reporting_to
 from covermap.estimation import (
-    MODEL_SUFFIX,
     FitOptions,
     FittedModel,
     ModelInputs,

@@ -130,12 +130,41 @@ def test_layers_are_found_beside_the_model_or_where_they_were(saved, tmp_path_fa
     assert_frame_equal(load_model(together / saved.name).predict(POINTS), expected)
 
 
-def test_a_missing_layer_is_named_and_can_be_given(saved):
+def test_a_missing_layer_is_named_and_can_be_given(saved, tmp_path_factory):
     expected = load_model(saved).predict(POINTS)
-    moved = saved.with_name("ground.tif").rename(saved.with_name("elsewhere.tif"))
+    moved = saved.with_name("ground.tif").rename(tmp_path_factory.mktemp("away") / "dem.tif")
     with pytest.raises(CovermapError, match=r"terrain layer ground\.tif, which is missing"):
         load_model(saved)
     assert_frame_equal(load_model(saved, terrain=moved).predict(POINTS), expected)
+
+
+def test_a_layer_beside_the_model_is_found_under_another_name(saved):
+    expected = load_model(saved).predict(POINTS)
+    saved.with_name("ground.tif").rename(saved.with_name("høyde (v2).TIF"))
+    write_terrain(saved.with_name("another.tif"), slope, FRAME, cell=(100, 100), size=50)
+    assert_frame_equal(load_model(saved).predict(POINTS), expected)
+
+
+def test_layers_and_antennas_follow_a_whole_folder_that_moves(tmp_path):
+    (inputs := tmp_path / "project/inputs").mkdir(parents=True)
+    town(inputs)[0].save(tmp_path / "project/out/town.covermodel")
+    moved = (tmp_path / "project").rename(tmp_path / "moved")
+    (link := tmp_path / "link.covermodel").symlink_to(moved / "out/town.covermodel")
+    proposal = load_model(link).choose_sites(POINTS[:2], -70, count=1, places=POINTS)
+    assert Path(proposal.sites["antenna"][0]).samefile(moved / "inputs/sector.msi")
+
+
+def test_a_model_is_not_saved_over_its_own_layer(saved):
+    terrain = saved.with_name("ground.tif")
+    before = terrain.read_bytes()
+    with pytest.raises(CovermapError, match="the model's terrain layer"):
+        load_model(saved).save(terrain)
+    assert terrain.read_bytes() == before
+
+
+def test_a_model_given_as_a_table_is_recognised(original):
+    with pytest.raises(CovermapError, match="is a saved model, not a site list"):
+        CoverageModel(original[0] / "town.covermodel")
 
 
 def test_a_changed_layer_is_refused(saved):
@@ -167,9 +196,9 @@ def test_a_users_own_model_must_be_registered_and_unchanged(tmp_path, registry):
 
 def test_a_later_format_asks_for_an_upgrade(original, tmp_path):
     later = rewritten(
-        original[0] / "town.covermodel", tmp_path / "m", lambda d, _: d.update(covermap_model=2)
+        original[0] / "town.covermodel", tmp_path / "m", lambda d, _: d.update(covermap_model=99)
     )
-    with pytest.raises(CovermapError, match="later version of Covermap"):
+    with pytest.raises(CovermapError, match=r"later version of Covermap\. Its format is 99"):
         load_model(later)
 
 
@@ -181,6 +210,8 @@ def test_a_later_format_asks_for_an_upgrade(original, tmp_path):
         lambda d, means: d["groups"][0]["covariance"].update(nugget_db=-1),
         lambda d, means: d["groups"][0]["covariance"].pop("nugget_db"),
         lambda d, means: d["sites"][0].update(colour="red"),
+        lambda d, means: d["sites"][0].update(frequency_mhz=-1),
+        lambda d, means: d["frame"].update(lat=999),
         lambda d, means: d.update(devices=[]),
         lambda d, means: means["site"].fill(7),
         lambda d, means: means["screened_dbm"].fill(np.nan),

@@ -1,12 +1,14 @@
 """A plan starts from the map's own uncertainty, and aims at the map's own edge."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from covermap import CoverageModel
-from covermap.sampling import Plan
+from covermap import CoverageModel, CovermapError
+from covermap.sampling import Plan, followup
 from tests.simulated import metres, places, rms, scatter, sites, survey
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
@@ -62,6 +64,22 @@ def test_a_plan_saved_with_only_a_threshold_opens(model):
     plan = model.plan(2, CANDIDATES, "boundary", -97)
     first_format = {k: v for k, v in json.loads(plan.to_json()).items() if k != "criterion"}
     assert Plan.from_json(json.dumps(first_format)).criterion == plan.criterion
+
+
+def test_averaging_the_same_readings_another_way_is_no_new_survey():
+    rows = pd.concat([survey(scatter(40)), survey(scatter(40), noise_db=6, seed=2)])
+    model = CoverageModel(sites()).fit(rows)
+    plan = model.plan(2, CANDIDATES)
+    first_format = replace(plan, survey_id=followup._hash_of(model.readings))
+    assert model.plan(2, CANDIDATES, previous=first_format).comparison is None
+    assert model.fit(rows, averaging="linear").plan(2, CANDIDATES, previous=plan).comparison is None
+    assert any("averaged by power" in note.text for note in model.notes)
+    assert model.fit(rows[1:]).plan(2, CANDIDATES, previous=plan).comparison
+
+
+def test_new_sites_cannot_be_chosen_by_sinr(model):
+    with pytest.raises(CovermapError, match="'sinr' is not a known criterion"):
+        model.choose_sites(CANDIDATES, criterion="sinr")
 
 
 def test_a_fade_margin_asks_as_much_of_new_sites_as_a_higher_threshold(model):

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import re
 from contextlib import suppress
 
 import numpy as np
@@ -50,8 +51,8 @@ def test_python_takes_each_option_with_its_default_and_documents_it(method, grou
         set(parameters) <= set(declared) if method in PARTIAL else set(parameters) == set(declared)
     )
     doc = (CoverageModel if method == "__init__" else getattr(CoverageModel, method)).__doc__
+    assert [name for name in re.findall(r"(?m)^(\w+) : ", doc) if name in declared] == [*parameters]
     for name, parameter in parameters.items():
-        assert f"\n{name} : " in doc
         if parameter.default is parameter.empty:
             assert declared[name].required or method in PARTIAL
         else:
@@ -155,3 +156,8 @@ def test_a_plans_criterion_is_the_same_in_all_three(faded, api):
     by_api = json.loads(api.send("GET", f"{served}/export/json").content)
     assert [stop["lat"] for stop in by_api["stops"]] == pytest.approx(expected)
     assert faded.plan(4, spots, "boundary", -105).stops["lat"].tolist() != pytest.approx(expected)
+
+
+def test_the_goal_walls_is_refused_at_once_outdoors(idle_api):
+    idle_api.ok("PUT", "sites", json=[SITE])
+    assert "indoor model" in idle_api.problem(422, "POST", "plans", json={"goal": "walls"})

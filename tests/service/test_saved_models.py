@@ -2,14 +2,17 @@
 
 import io
 import re
+import shutil
+from pathlib import Path
 from zipfile import ZipFile
 
 import pandas as pd
 import pytest
 import rasterio
 
-from covermap import load_model
+from covermap import CovermapError, load_model
 from covermap_service.cli import main
+from tests.antennas import msi
 from tests.service.network import SITE, SMALL, csv_file, place, readings, terrain_file
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
@@ -79,15 +82,19 @@ def test_other_commands_give_the_same_from_a_saved_model(run, saved, folder, com
 
 
 def test_what_would_change_the_fit_is_refused_beside_a_model(run, saved):
-    for flag in "--sites sites.csv", "--survey drive.csv", "--prior itm", "--averaging linear":
+    for flag in "--sites sites.csv", "--survey drive.csv", "--prior itm", "--averaging db":
         said = run(f"map {saved} {flag} --out other", status=1)
         assert f"{flag.split()[0]} cannot be given with --model" in said
 
 
+def test_a_propagation_model_is_pointed_to_its_own_flag(run):
+    assert "use --prior" in run("map --model okumura-hata --out other", status=1)
+
+
 def test_the_advice_for_a_moved_layer_works(run, saved, folder):
-    (folder / "hills.tif").rename("dem.tif")
+    (folder / "hills.tif").rename("dem.tiff")
     assert "--terrain in a command" in run(f"map {saved} {AREA} --out loaded", status=1)
-    run(f"map {saved} --terrain dem.tif {AREA} --out loaded")
+    run(f"map {saved} --terrain dem.tiff {AREA} --out loaded")
     assert cells("loaded/coverage.tif") == cells("fitted/coverage.tif")
 
 
@@ -111,6 +118,28 @@ def test_a_maps_model_downloads_and_makes_the_same_map(api, mapped, run, folder)
     served = io.BytesIO(api.send("GET", f"{mapped}/export/geotiff").content)
     assert cells("loaded/coverage.tif") == cells(served)
     assert len(load_model("served.covermodel").readings) == 30
+
+
+def test_with_its_layers_it_opens_anywhere(api, tmp_path_factory):
+    api.ok("PUT", "antennas/my panel.msi", files={"file": ("p.msi", msi().encode())})
+    api.ok("PUT", "sites", json=[SITE | {"antenna": "my panel.msi", "azimuth_deg": 0}])
+    api.ok("PUT", "layers/terrain", files=terrain_file("høyde modell #1.tif"))
+    mapped = api.make("maps", **SMALL)
+    api.ok("PUT", "layers/terrain", files=terrain_file("later.tif", west=7.96))
+    download = tmp_path_factory.mktemp("colleague") / "download.zip"
+    download.write_bytes(api.send("GET", f"{mapped}/model?layers=true").content)
+
+    with pytest.raises(CovermapError, match="Unzip it first"):
+        load_model(download)
+    shutil.unpack_archive(download, download.parent)
+    model = load_model(download.with_name("model.covermodel"))
+
+    served = api.ok("GET", f"{mapped}/point", params=SPOTS[0])
+    assert model.predict(pd.DataFrame(SPOTS))["level_dbm"][0] == pytest.approx(
+        served["level_dbm"], abs=2
+    )
+    antenna = model.assign_channels([900, 901], **SMALL).sites["antenna"][0]
+    assert Path(antenna).read_text() == msi()
 
 
 def test_it_tells_no_folder_of_the_server(api, mapped):

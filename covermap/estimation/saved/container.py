@@ -11,12 +11,12 @@ from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
 import numpy as np
 from pandas import DataFrame
 
+from covermap.core.constants import MODEL_SUFFIX
 from covermap.core.errors import InputError, LimitError
 from covermap.core.version import __version__
 from covermap.files.replacing import replacing
 
 FORMAT = 1
-MODEL_SUFFIX = ".covermodel"
 _DESCRIPTION, _MEANS = "model.json", "local_means.npy"
 # Room for the most sites and readings that a model can have.
 _MAX_BYTES = {_DESCRIPTION: 2**28, _MEANS: 2**31}
@@ -27,6 +27,7 @@ def write_container(path: Path, description: dict[str, Any], means: DataFrame) -
     header = {"covermap_model": FORMAT, "covermap_version": __version__}
     text = json.dumps(header | description, allow_nan=False, default=str)
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         with (
             replacing(path, MODEL_SUFFIX) as draft,
             ZipFile(draft, "w", ZIP_DEFLATED, compresslevel=1) as archive,
@@ -42,9 +43,14 @@ def read_container(path: Path) -> tuple[dict[str, Any], DataFrame]:
     """The description and the table. Nothing in the file is ever run."""
     try:
         with ZipFile(path) as archive:
+            if any(name.endswith(MODEL_SUFFIX) for name in archive.namelist()):
+                raise InputError(f"{path} is a zip with a model in it. Unzip it first.")
             description = json.loads(_member(archive, _DESCRIPTION, path))
-            if description["covermap_model"] > FORMAT:
-                raise InputError(f"{path} is from a later version of Covermap. Upgrade to open it.")
+            if (version := description["covermap_model"]) > FORMAT:
+                raise InputError(
+                    f"{path} is from a later version of Covermap. Its format is {version}, and "
+                    f"this version reads up to {FORMAT}. Upgrade to open it."
+                )
             table = np.load(io.BytesIO(_member(archive, _MEANS, path)), allow_pickle=False)
             return description, DataFrame(table)
     except InputError:

@@ -1,8 +1,9 @@
 """How a saved model names its layers, and how they are found again."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +22,22 @@ def layer_records(setting: Setting, folder: Path | None) -> dict[str, Any]:
     if setting.options.terrain == DOWNLOADED:
         records["terrain"] = {"source": DOWNLOADED}
     for name, file in setting.layer_files.items():
-        paths = [file.path.name]
-        if folder is not None:
-            paths.append(file.path.as_posix())
-            with suppress(ValueError):  # Windows has no path from one drive to another
-                paths.append(Path(os.path.relpath(file.path, folder)).as_posix())
-        records[name] = {"paths": list(dict.fromkeys(paths)), "sha256": file.digest()}
+        records[name] = {
+            "paths": paths_to(file.path, folder),
+            "bytes": file.path.stat().st_size if file.path.is_file() else None,
+            "sha256": file.digest(),
+        }
     return records
+
+
+def paths_to(file: Path, folder: Path | None) -> list[str]:
+    """The file's name and, given a folder, its absolute path and its path from that folder."""
+    paths = [file.name]
+    if folder is not None:
+        paths.append(file.absolute().as_posix())
+        with suppress(ValueError):  # Windows has no path from one drive to another
+            paths.append(Path(os.path.relpath(file.resolve(), folder)).as_posix())
+    return list(dict.fromkeys(paths))
 
 
 def find_layers(
@@ -50,9 +60,10 @@ def find_layers(
 def _find(name: str, record: Mapping[str, Any], given: Layer, model: Path) -> Layer:
     if record.get("source") == DOWNLOADED:
         return DOWNLOADED
-    tried = [model.parent / path for path in record["paths"]] if given is None else [Path(given)]
+    folder = model.resolve().parent
+    tried = [folder / path for path in record["paths"]] if given is None else [Path(given)]
     present = [path for path in tried if path.exists()]
-    for path in present:
+    for path in chain(present, _renamed(record, folder) if given is None else ()):
         if LayerFile.at(path).digest() == record["sha256"]:
             return path
     where = f"give its path as {name} (--{name.replace('_', '-')} in a command)"
@@ -64,3 +75,15 @@ def _find(name: str, record: Mapping[str, Any], given: Layer, model: Path) -> La
         )
     at = "" if given is None else f" at {given}"
     raise InputError(f"{needs}, which is missing{at}. Put it beside the model, or {where}.")
+
+
+def _renamed(record: Mapping[str, Any], folder: Path) -> Iterator[Path]:
+    """The files in the folder that have the layer's suffix and size."""
+    suffix = Path(record["paths"][0]).suffix.lower()
+    for path in sorted(folder.glob("*")):
+        if (
+            path.suffix.lower() == suffix
+            and path.is_file()
+            and path.stat().st_size == record["bytes"]
+        ):
+            yield path

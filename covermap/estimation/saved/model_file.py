@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyproj.exceptions import CRSError
 
 from covermap.core.errors import InputError
 from covermap.core.notes import Note
@@ -41,6 +42,10 @@ def save_fitted(
 ) -> None:
     """Write the model to a file. With `names_only`, it tells no folder of this machine."""
     path, setting = Path(path).expanduser(), model.setting
+    folder = None if names_only else path.resolve().parent
+    for name, file in setting.layer_files.items():
+        if file.path.resolve() == path.resolve():
+            raise InputError(f"{path} is the model's {name} layer. Save it under another name.")
     device, devices = pd.factorize(model.readings["device"])
     means = model.readings.assign(device=device, **dict.fromkeys(_LEARNED_COLUMNS, np.nan))
     for group in model.groups:
@@ -49,10 +54,10 @@ def save_fitted(
             means.loc[rows, name] = getattr(group.learned, name)
     description = {
         "options": _options_record(setting),
-        "layers": layer_records(setting, None if names_only else path.absolute().parent),
+        "layers": layer_records(setting, folder),
         "frame": asdict(setting.scene.frame),
         **records.site_records(model.sites),
-        "site_list": records.site_list_record(setting.site_list, names_only=names_only),
+        "site_list": records.site_list_record(setting.site_list, folder),
         "site_notes": records.note_records(setting.notes),
         "survey_notes": records.note_records(model.survey_notes),
         "devices": devices.tolist(),
@@ -86,7 +91,7 @@ def load_fitted(
         ), notes
     except InputError:
         raise
-    except MALFORMED as error:
+    except (*MALFORMED, CRSError) as error:
         raise damaged(path) from error
 
 
@@ -111,7 +116,7 @@ def _setting_from(saved: dict[str, Any], moved: Mapping[str, Layer], path: Path)
     options, sites = ModelOptions(**given), records.sites_from(saved)
     frame = Frame(**saved["frame"] | {"floors": tuple(saved["frame"]["floors"])})
     scene = open_scene(frame, sites, options, open_floor_plan(options.floor_plan))
-    site_list = records.site_list_from(saved["site_list"], path.absolute().parent)
+    site_list = records.site_list_from(saved["site_list"], path.resolve().parent)
     return Setting.of(scene, sites, site_list, options, records.notes_from(saved["site_notes"]))
 
 
@@ -164,6 +169,7 @@ def _check_whole(saved: dict[str, Any], table: pd.DataFrame, sites: int) -> None
     members = [member for group in saved["groups"] for member in group["members"]]
     positive = [value for group in saved["groups"] for value in group["covariance"].values()]
     positive += [member["scale"] for member in members]
+    positive += [site["frequency_mhz"] for site in saved["sites"]]
     numbers = table[["x_m", "y_m", "height_m", *_LEARNED_COLUMNS]].to_numpy(float)
     if not (
         sorted(member["site"] for member in members) == list(range(sites))

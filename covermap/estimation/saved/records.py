@@ -10,6 +10,7 @@ from pandas import DataFrame
 
 from covermap.core.notes import Note
 from covermap.core.site import Site
+from covermap.estimation.saved.layers import paths_to
 from covermap.inputs.sheet import UnreachableNote
 from covermap.inputs.sites import FoundSites
 from covermap.inputs.table import Table
@@ -47,11 +48,14 @@ def sites_from(record: Record) -> tuple[Site, ...]:
     )
 
 
-def site_list_record(table: Table, *, names_only: bool) -> Record:
-    """The list as the user wrote it, from which siting makes a new one."""
+def site_list_record(table: Table, folder: Path | None) -> Record:
+    """The list as the user wrote it, from which siting makes a new one.
+
+    An antenna is stored as the paths at which to look for it from `folder`.
+    """
     columns = table.rows.astype(object).where(table.rows.notna(), None).to_dict("list")
-    if names_only and "antenna" in columns:
-        columns["antenna"] = [path and Path(path).name for path in columns["antenna"]]
+    if "antenna" in columns:
+        columns["antenna"] = [path and paths_to(Path(path), folder) for path in columns["antenna"]]
     return {
         "name": table.name,
         "counted_in": table.counted_in,
@@ -62,12 +66,10 @@ def site_list_record(table: Table, *, names_only: bool) -> Record:
 
 
 def site_list_from(record: Record, folder: Path) -> Table:
-    """An antenna file that is no longer where it was is taken to be in `folder`."""
     columns = record["columns"]
     if "antenna" in columns:
         columns["antenna"] = [
-            path and str(folder / (path if (folder / path).exists() else Path(path).name))
-            for path in columns["antenna"]
+            paths and _antenna_path(paths, folder) for paths in columns["antenna"]
         ]
     rows = DataFrame(columns, index=record["lines"])
     parts = rows.where(rows.notna(), nan).infer_objects(), (), record["name"], record["counted_in"]
@@ -82,6 +84,13 @@ def note_records(notes: Iterable[Note]) -> list[Record]:
 
 def notes_from(records: Iterable[Record]) -> tuple[Note, ...]:
     return tuple(map(_note_from, records))
+
+
+def _antenna_path(paths: list[str], folder: Path) -> str:
+    """Where the file was, else where it is now. If it is missing, the path that was saved."""
+    name, *others = paths
+    found = (folder / path for path in (*others, name) if (folder / path).is_file())
+    return str(next(found, others[0] if others else name))
 
 
 def _note_from(record: Record) -> Note:

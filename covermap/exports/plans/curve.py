@@ -18,6 +18,8 @@ def draw_curve(plan: Plan, figure: "SubFigure") -> None:
         "sigma_db": "Expected sigma, dB",
         "doubt_pct": f"Area misclassified{at}, %",
     }
+    if not at:
+        figure.suptitle(f"Covered means {plan.criterion}", color=INK, fontsize=10)
     readings, stops = plan.curve["readings"], len(plan.stops)
     for axes, (column, title) in zip(figure.subplots(1, 2), titles.items(), strict=True):
         values = plan.curve[column]

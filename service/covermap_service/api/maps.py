@@ -8,8 +8,8 @@ from fastapi import APIRouter, Path, Query, Request, Response
 from fastapi.responses import FileResponse, HTMLResponse
 from pydantic import FiniteFloat
 
+from covermap.core import MODEL_SUFFIX
 from covermap.coverage import ALL_BANDS, point_values
-from covermap.estimation import MODEL_SUFFIX
 from covermap.exports import MAP_FORMATS, MAX_ZOOM, ExportOptions, points_path
 from covermap_service.api import schemas
 from covermap_service.api.caching import CACHED
@@ -27,10 +27,9 @@ from covermap_service.api.paging import Paged
 from covermap_service.api.problems import documented
 from covermap_service.api.receiving import Scratch
 from covermap_service.bodies import Latitude, Longitude
-from covermap_service.errors import NotFoundError
+from covermap_service.model_export import write_model, write_model_with_layers
 from covermap_service.options import MapBody
 from covermap_service.store import JobKind
-from covermap_service.work import MODEL_FILE
 from covermap_service.xyz import render_tile
 
 # A stored report may have come in an archive from anyone.
@@ -167,15 +166,14 @@ def export_map(
     response_class=FileResponse,
     responses=documented_files([_MODEL_MEDIA_TYPE]) | documented(409) | CACHED,
 )
-def export_model(job: FinishedMap, service: TheService, scratch: Scratch) -> FileResponse:
+def export_model(
+    job: FinishedMap, service: TheService, scratch: Scratch, layers: bool = False
+) -> FileResponse:
     """The fitted model behind the map, for `covermap.load_model` or a command's `--model`.
 
-    It names the project's layers and does not hold them. Put those files beside it.
+    The model needs the project's layers beside it. With `layers=true`, the answer is a zip of both.
     """
-    fetch = partial(service.store.files.fetch, f"{job.folder}/{MODEL_FILE}")
-    try:
-        return download(service, job, MODEL_SUFFIX, _MODEL_MEDIA_TYPE, fetch, scratch)
-    except FileNotFoundError:
-        raise NotFoundError(
-            "This map was made before models were kept with maps. Compute the map again."
-        ) from None
+    write, suffix = (write_model_with_layers, ".zip") if layers else (write_model, MODEL_SUFFIX)
+    return download(
+        service, job, suffix, _MODEL_MEDIA_TYPE, partial(write, service.store, job), scratch
+    )

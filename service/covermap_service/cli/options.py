@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Option
+from typer import Context, Option
 
 from covermap.core import INPUTS, Form, InputError, Options
 from covermap.estimation import FitOptions, ModelOptions
@@ -82,6 +82,7 @@ class ModelFlags:
     options: ModelOptions
     fit: FitOptions
     reading: ReadFlags
+    context: Context
 
     @property
     def files(self) -> list[object]:
@@ -120,6 +121,15 @@ class ModelFlags:
     def _load(self, path: Path) -> "FittedModel":
         from covermap.estimation import load_fitted
 
+        def typed(name: str) -> bool:
+            source = self.context.get_parameter_source(name)
+            return source is not None and source.name == "COMMANDLINE"
+
+        if not path.suffix and not path.exists():
+            raise InputError(
+                f"--model takes a saved model's file, and there is no {path}. "
+                "For a propagation model, use --prior."
+            )
         declared = ModelOptions.declared() | FitOptions.declared()
         layers = [
             name for name, each in declared.items() if each.kind in (Form.LAYER, Form.TERRAIN)
@@ -130,11 +140,7 @@ class ModelFlags:
                 for n in ("sites", "sites_option", "survey")
                 if getattr(self, n)
             ),
-            *(
-                flag_name(n, declared[n])
-                for n in self.options.given() + self.fit.given()
-                if n not in layers
-            ),
+            *(flag_name(n, each) for n, each in declared.items() if n not in layers and typed(n)),
             *["A read option"] * self.reading.given,
         ]
         if fixed:

@@ -11,7 +11,7 @@ from covermap.core import InputError
 if TYPE_CHECKING:
     from covermap.inputs import ReadOptions
 
-READING = "How to read the file (in map and plan, the survey)"
+READING = "How to read the survey or table"
 
 
 def _flag(metavar: str | None, text: str, *names: str) -> Any:

@@ -24,7 +24,7 @@ def run(
         Path | None, Option(metavar="FILE", help="The certificate's private key.")
     ] = None,
     demo: Annotated[
-        bool, Option("--demo", help="Start with a demo project, whose survey is simulated.")
+        bool, Option("--demo", help="Start with two demo projects, whose surveys are simulated.")
     ] = False,
 ) -> None:
     """Start the HTTP service."""

@@ -2,6 +2,7 @@
 
 import { download } from "../api.js";
 import { button, el } from "../dom.js";
+import { criterionOf } from "../inspect/format.js";
 import { state, update } from "../state.js";
 import { gainOf, reasonFor } from "./layer.js";
 import { showQrCode } from "./phone.js";
@@ -36,7 +37,7 @@ export function describePlan(app, plan) {
   ];
 }
 
-function gainCard({ stops, routes, curve, goal, comparison }) {
+function gainCard({ stops, routes, curve, goal, criterion, comparison }) {
   const [name, unit, label] =
     goal === "boundary"
       ? ["doubt_pct", "%", "Misclassified area"]
@@ -56,6 +57,9 @@ function gainCard({ stops, routes, curve, goal, comparison }) {
     el("p", {}, `${label}, expected: `, el("strong", {}, change)),
     curveChart(values, `${label} after each reading, ${change}`),
     el("p", { class: "hint" }, gainSentence(stops, goal, values)),
+    goal === "boundary" && criterion
+      ? el("p", { class: "hint" }, `Covered means ${criterionOf({ summary: { criterion } })}.`)
+      : "",
     kept ? el("p", { class: "hint" }, `The last plan predicted ${kept}.`) : "",
   );
 }

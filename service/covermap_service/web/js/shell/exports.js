@@ -33,7 +33,7 @@ export function install(app) {
     list.replaceChildren(
       entry("Report", "One page to read or send", () => download(`${path}/report.html`, `${map.summary.title} report.html`)),
       ...formats,
-      entry("Fitted model", "For Python and the command, with no new fit", () => download(`${path}/model`)),
+      entry("Fitted model", "With its layers, to unzip for Python", () => download(`${path}/model?layers=true`)),
       entry("Project archive", "Everything, to keep or move", () => download(`v1/projects/${map.project_id}/archive`)),
     );
   });
