@@ -7,6 +7,8 @@ from covermap.core.radio import Preset
 
 # Where a position came from: the site list, a log, the readings, or nowhere.
 Origin = Literal["given", "logged", "estimated", "unknown"]
+# What stands round a site and the places that it serves, from the least clutter to the most.
+Surroundings = Literal["open", "rural", "suburban", "urban", "dense-urban"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +79,9 @@ class Site:
         A name shared by the radios in one access point.
     direction : {"transmit", "receive"}
         Whether the site transmits, so that the downlink is mapped, or receives, for the uplink.
+    surroundings : {"open", "rural", "suburban", "urban", "dense-urban"} or None
+        What stands round the site and the places that it serves, or None if that was not said.
+        The default prior and the terrain models use it for the loss in clutter.
     assumed : frozenset of str
         Those of "height_m", "power_dbm", "gain_dbi" and "beamwidth_deg" that the site list left
         blank, and that hold a default.
@@ -126,6 +131,7 @@ class Site:
     return_sensitivity_dbm: float | None = None
     access_point: str | None = None
     direction: Literal["transmit", "receive"] = "transmit"
+    surroundings: Surroundings | None = None
     assumed: frozenset[str] = frozenset()
 
     @property
