@@ -14,7 +14,7 @@ from covermap import coverage, exports, links, sampling, siting
 from covermap.core.errors import InputError
 from covermap.core.notes import Note, warn_about
 from covermap.core.options import documents
-from covermap.core.site import Site
+from covermap.core.site import Site, Surroundings
 from covermap.coverage.options import GridOptions
 from covermap.environment.options import ClassHeights, Layer
 from covermap.estimation.fitted import FittedModel
@@ -75,6 +75,7 @@ class CoverageModel:
         terrain_is_surface: bool = False,
         clutter_heights_m: ClassHeights = None,
         method: Method = ModelOptions.method,
+        surroundings: Surroundings | None = None,
     ) -> None:
         self._options = ModelOptions(
             prior=parse_prior(prior) or prior,
@@ -86,6 +87,7 @@ class CoverageModel:
             terrain_is_surface=terrain_is_surface,
             clutter_heights_m=clutter_heights_m,
             method=method,
+            surroundings=surroundings,
         )
         self._fitted = None if sites is None else ModelInputs(sites, self._options).fit()
         warn_about(self.notes)

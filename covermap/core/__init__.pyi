@@ -22,5 +22,5 @@ from .options import (
     Whole as Whole,
 )
 from .radio import Preset as Preset
-from .site import Site as Site
+from .site import Site as Site, Surroundings as Surroundings
 from .text import quoted as quoted, some_quoted as some_quoted

@@ -5,6 +5,7 @@ from datetime import date, datetime
 from typing import TYPE_CHECKING, Literal, get_args
 
 from covermap.core.options import INPUTS, MODEL, Choice, Form, Number, Options, option
+from covermap.core.site import Surroundings
 from covermap.environment.options import LayerOptions
 
 if TYPE_CHECKING:
@@ -36,6 +37,16 @@ class ModelOptions(LayerOptions):
         Choice(get_args(Method)),
         MODEL,
         "How readings correct the prior. Ordinary and universal kriging are PyKrige's.",
+    )
+    surroundings: Surroundings | None = option(
+        None,
+        Choice(get_args(Surroundings)),
+        MODEL,
+        "What stands round each site whose row does not say, and round the places that it serves: "
+        "open (water, desert, bare fields), rural (farmland with hedges, scattered trees and "
+        "houses), suburban (houses and gardens, about 10 m), urban (blocks of about 15 m, or "
+        "forest) or dense-urban (a city centre, 20 m and more). The default prior and the terrain "
+        "models use it for the loss in clutter. Outdoors only.",
     )
 
 

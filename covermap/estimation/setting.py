@@ -9,6 +9,7 @@ import numpy as np
 from pandas import DataFrame
 
 from covermap.core.arrays import Floats, Ints
+from covermap.core.errors import InputError
 from covermap.core.notes import Note
 from covermap.core.site import Site
 from covermap.environment.layer_files import LayerFile, layer_files
@@ -18,7 +19,7 @@ from covermap.environment.scene import Scene
 from covermap.estimation.floors import FloorLayout
 from covermap.estimation.options import Method, ModelOptions
 from covermap.inputs.local import COUNT_PREFIX
-from covermap.inputs.sites import load_sites, place_sites
+from covermap.inputs.sites import load_sites, place_sites, with_surroundings
 from covermap.inputs.table import Source, Table
 from covermap.propagation.antenna import pattern_notes
 from covermap.propagation.prior import Prior, PriorLike
@@ -45,8 +46,14 @@ class Setting:
     def open(cls, sites: Source, options: ModelOptions) -> Self:
         """Read the site list, and open the layers around it."""
         prior, floor_plan = parse_prior(options.prior), open_floor_plan(options.floor_plan)
-        table = load_sites(sites)
+        # Filled in the list itself, so that the lists that siting makes from it say the same.
+        table = with_surroundings(load_sites(sites), options.surroundings)
         frame, placed, assumed = place_sites(table, floor_plan)
+        if frame.indoors and options.surroundings:
+            raise InputError(
+                "This model is indoors, in local metres, and cannot use surroundings. Leave that "
+                "out, or for a map outdoors give sites with lat and lon and no floor plan."
+            )
         scene = open_scene(frame, placed, options, floor_plan)
         notes = (*table.notes, *assumed, *pattern_notes(placed), *scene.notes)
         notes += tuple(prior.notes) if prior else ()

@@ -226,8 +226,10 @@ SITES = Schema(
         "subcarrier_khz": "",
         "access_point": "",
         "direction": "",
+        # Not "environment" or "clutter", under which site lists hold all sorts of things.
+        "surroundings": "",
     },
-    frozenset({"id", "access_point", "direction", "antenna", "radio"}),
+    frozenset({"id", "access_point", "direction", "antenna", "radio", "surroundings"}),
     (
         *("frequency_mhz", "bandwidth_mhz", "height_m", "gain_dbi", "rx_gain_dbi"),
         *("power_dbm", "eirp_dbm", "erp_dbm", "return_power_dbm"),

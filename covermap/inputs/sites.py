@@ -1,11 +1,12 @@
 """The site list: checked as given, then placed in a frame with its blanks filled."""
 
 import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ import pandas as pd
 from covermap.core.arrays import Flags, Floats, Ints
 from covermap.core.errors import InputError, LimitError
 from covermap.core.notes import Note, warn_about
-from covermap.core.site import Origin, Site
+from covermap.core.site import Origin, Site, Surroundings
 from covermap.core.text import quoted, some_quoted
 from covermap.environment.frame import Frame
 from covermap.inputs import building, cells, positions, radios
@@ -136,6 +137,8 @@ def load_sites(
         columns["access_point"] = cells.column_texts(table, "access_point")
     if "direction" in table.rows:
         columns["direction"] = _directions(table)
+    if "surroundings" in table.rows:
+        columns["surroundings"] = _surroundings(table)
     folder = Path(source).expanduser().parent if isinstance(source, str | os.PathLike) else Path()
     table = radios.with_presets(table.with_columns(columns))
     return radios.with_antenna_paths(table, folder.absolute())
@@ -162,6 +165,9 @@ def place_sites(
         lat, lon = frame.to_degrees(x_m, y_m)
         known |= {"lat": lat.tolist(), "lon": lon.tolist(), "floor": floor.tolist()}
         notes += assumed
+        if any(map(pd.notna, known.get("surroundings", ()))):
+            text = f"An indoor model does not use the surroundings in {table.name}."
+            notes.append(Note("info", text))
     if isinstance(table, FoundSites):
         origins = zip(*(table.origins[name] for name in known["id"]), strict=True)
         known["position"], known["position_error_m"] = map(list, origins)
@@ -226,6 +232,14 @@ def with_frequency(table: Table, frequency_mhz: float | None) -> Table:
     return replace(table, rows=table.rows.assign(frequency_mhz=filled_mhz))
 
 
+def with_surroundings(table: Table, surroundings: Surroundings | None) -> Table:
+    """With these surroundings in each row that has none."""
+    if surroundings is None:
+        return table
+    words = [word or surroundings for word in cells.column_texts(table, "surroundings")]
+    return replace(table, rows=table.rows.assign(surroundings=words))
+
+
 def _require_frequency(table: Table) -> None:
     try:
         SITES.require(table, "frequency_mhz")
@@ -253,6 +267,18 @@ def _directions(table: Table) -> cells.Texts:
         "which is neither 'transmit' nor 'receive'. An antenna's bearing goes in azimuth_deg",
     )
     return directions
+
+
+def _surroundings(table: Table) -> cells.Texts:
+    known = get_args(Surroundings)
+    given = cells.column_texts(table, "surroundings")
+    words = [word and re.sub(r"[\s_]+", "-", word.lower()) for word in given]
+    table.refuse(
+        np.array([word not in (None, *known) for word in words]),
+        "surroundings",
+        f"which is not one of {', '.join(known)}. Leave it blank if you do not know",
+    )
+    return np.array(words, object)
 
 
 def _site(row: dict[str, Any], frame: Frame, inside: bool) -> Site:

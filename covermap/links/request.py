@@ -1,10 +1,12 @@
 """The options of a link, and their limits."""
 
 from dataclasses import dataclass
+from typing import get_args
 
 from covermap.core.checks import check_name, check_number
 from covermap.core.constants import STANDARD_K_FACTOR
 from covermap.core.errors import InputError
+from covermap.core.site import Surroundings
 from covermap.environment.options import ClassHeights
 from covermap.links.rain import TILTS_DEG
 from covermap.propagation.prior import Prior
@@ -29,6 +31,7 @@ class LinkRequest:
     terrain_is_surface: bool = False
     clutter_heights_m: ClassHeights = None
     prior: str | Prior = "auto"
+    surroundings: Surroundings | None = None
     rx_height_m: float | None = None
     rx_gain_dbi: float | None = None
     threshold_dbm: float | None = None
@@ -40,6 +43,8 @@ class LinkRequest:
 
     def __post_init__(self) -> None:
         check_name(self.polarization, TILTS_DEG, "polarization")
+        if self.surroundings is not None:
+            check_name(self.surroundings, get_args(Surroundings), "surroundings")
         for name, (low, high) in _RANGES.items():
             if (value := getattr(self, name)) is not None or name == "k_factor":
                 object.__setattr__(self, name, check_number(name, value, low, high))

@@ -8,11 +8,11 @@ import numpy as np
 from covermap.core.constants import STANDARD_K_FACTOR
 from covermap.core.errors import InputError
 from covermap.core.notes import Note, warn_about
-from covermap.core.site import Site
+from covermap.core.site import Site, Surroundings
 from covermap.environment.opening import open_scene
 from covermap.environment.options import ClassHeights, Layer, LayerOptions
 from covermap.environment.paths import Paths
-from covermap.inputs.sites import DEFAULTS, load_sites, place_sites
+from covermap.inputs.sites import DEFAULTS, load_sites, place_sites, with_surroundings
 from covermap.inputs.table import Source
 from covermap.links.availability import find_availability
 from covermap.links.ends import Ends, far_gain_dbi, find_ends, path_between
@@ -35,6 +35,7 @@ def trace_link(
     clutter_heights_m: ClassHeights = None,
     site: str | None = None,
     prior: str | Prior = "auto",
+    surroundings: Surroundings | None = None,
     rx_height_m: float | None = None,
     rx_gain_dbi: float | None = None,
     threshold_dbm: float | None = None,
@@ -65,6 +66,8 @@ def trace_link(
         The id of the site to start from, if there is a choice.
     prior : str or Prior, default "auto"
         The propagation model that sets the margin. "auto" is delta-Bullington.
+    surroundings : {"open", "rural", "suburban", "urban", "dense-urban"}, optional
+        For a site whose row has none, as `CoverageModel` takes it.
     rx_height_m : float, optional
         The far antenna's height above ground, in metres. By default the far site's, else 1.5.
     rx_gain_dbi : float, optional
@@ -120,6 +123,7 @@ def trace_link(
         terrain_is_surface=terrain_is_surface,
         clutter_heights_m=clutter_heights_m,
         prior=prior,
+        surroundings=surroundings,
         rx_height_m=rx_height_m,
         rx_gain_dbi=rx_gain_dbi,
         threshold_dbm=threshold_dbm,
@@ -137,7 +141,7 @@ def trace_link(
 def make_link(sites: Source, request: LinkRequest, terrain: Layer, clutter: Layer) -> LinkReport:
     if terrain is None:
         raise InputError("A link's profile needs terrain. Give some that covers both ends.")
-    table = load_sites(sites)
+    table = with_surroundings(load_sites(sites), request.surroundings)
     frame, placed, _ = place_sites(table)
     notes = list(table.notes)
     ends = find_ends(placed, request, notes)

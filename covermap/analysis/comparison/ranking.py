@@ -13,6 +13,7 @@ from covermap.analysis.comparison.table import TableTrial
 from covermap.analysis.comparison.trials import SurveyTrial, Trial, TrialData
 from covermap.core.errors import InputError, LimitError
 from covermap.core.notes import warn_about
+from covermap.core.site import Surroundings
 from covermap.core.text import some_of
 from covermap.estimation.options import ModelOptions
 from covermap.estimation.setting import Setting
@@ -36,6 +37,7 @@ def compare_models(
     tx_height_m: float | None = None,
     rx_height_m: float | None = None,
     eirp_dbm: float | None = None,
+    surroundings: Surroundings | None = None,
     **layers: Any,
 ) -> Comparison:
     """Rank propagation models on measurements, as published and after tuning.
@@ -63,6 +65,8 @@ def compare_models(
     eirp_dbm : float, optional
         For a plain table of levels, the EIRP plus any receiver gain, in dBm. A loss is this less
         the level.
+    surroundings : {"open", "rural", "suburban", "urban", "dense-urban"}, optional
+        For each site whose row has none, as `CoverageModel` takes it. It needs `sites`.
     **layers
         `terrain`, `terrain_is_surface`, `buildings`, `clutter`, `clutter_heights_m` and
         `floor_plan`, as `CoverageModel` takes them. They need `sites`.
@@ -96,13 +100,15 @@ def compare_models(
             raise InputError(
                 "Terrain, land cover and floor plans need coordinates. Give the sites as well."
             )
+        if surroundings is not None:
+            raise InputError("A plain table has no sites to take surroundings. Give the sites too.")
         trial = TableTrial(survey, of_site | {"rx_height_m": rx_height_m}, eirp_dbm)
         comparison = rank_models(trial, models)
     else:
         if extra := [n for n, v in (of_site | {"eirp_dbm": eirp_dbm}).items() if v is not None]:
             raise InputError(f"The site list stands for {some_of(extra)}. Omit one or the other.")
         height: dict[str, Any] = {} if rx_height_m is None else {"rx_height_m": rx_height_m}
-        setting = Setting.open(sites, ModelOptions(**layers | height))
+        setting = Setting.open(sites, ModelOptions(**layers | height, surroundings=surroundings))
         table = match_survey(load_survey(survey), setting.sites, setting.scene.frame)
         comparison = rank_models(SurveyTrial(setting, table), models)
     warn_about(comparison.notes)

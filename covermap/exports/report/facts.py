@@ -47,6 +47,7 @@ SITE_KEYS = (
     "rx_gain_dbi",
     "rx_loss_db",
     "return_power_dbm",
+    "surroundings",
 )
 
 Facts = dict[str, Any]

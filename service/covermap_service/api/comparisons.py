@@ -34,7 +34,7 @@ class ComparisonOptions(Body):
         return [Prior.from_text(text) for text in self.model]
 
 
-_OF_THE_MODEL = "rx_height_m", "terrain", "terrain_is_surface", "clutter_heights_m"
+_OF_THE_MODEL = "rx_height_m", "terrain", "terrain_is_surface", "clutter_heights_m", "surroundings"
 _ModelFields: Any = fields_of(ModelOptions, only=_OF_THE_MODEL, in_query=True)
 
 

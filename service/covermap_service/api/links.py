@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from fastapi import APIRouter, Query, Response
 from pydantic import Json, model_validator
 
-from covermap.core import STANDARD_K_FACTOR, InputError, Note
+from covermap.core import STANDARD_K_FACTOR, InputError, Note, Surroundings
 from covermap.environment import Uploaded
 from covermap.links import LINK_MEDIA_TYPES, LinkReport, LinkRequest, make_link
 from covermap_service.api.common import TheProject, TheService, choice, documented_files, require
@@ -34,6 +34,8 @@ class LinkOptions(Body):
     """Heights for classes of land cover, as JSON: `{"tree cover": 22}`."""
     prior: PriorText = "auto"
     """The model that sets the margin. `auto` is delta-Bullington."""
+    surroundings: Surroundings | None = None
+    """As for a map: what stands round a site whose row does not say."""
     rx_height_m: float | None = None
     """The far antenna's height above ground: by default its site's, or 1.5."""
     rx_gain_dbi: float | None = None

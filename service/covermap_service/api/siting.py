@@ -49,6 +49,8 @@ class CandidateSite(Place):
     downtilt_deg: float | None = None
     bandwidth_mhz: float | None = None
     radio: str | None = None
+    surroundings: str | None = None
+    """As in a site list: open, rural, suburban, urban or dense-urban."""
 
 
 Places = Annotated[list[Place], Field(min_length=1, max_length=MAX_PLACES)]

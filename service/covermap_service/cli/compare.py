@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 from covermap.core import INPUTS, MODEL, OUTPUT, InputError
 from covermap.environment import LayerOptions
+from covermap.estimation import ModelOptions
 from covermap_service.cli import options
 from covermap_service.cli.display import progress_bar, say, say_notes
+from covermap_service.cli.groups import Only
 from covermap_service.cli.options import files_in, option
 from covermap_service.staging import staged
 
@@ -33,6 +35,7 @@ def run(
     rx_height_m: Annotated[
         float | None, option(MODEL, "X", "Height of the mobile antenna, if not 1.5.")
     ] = None,
+    setup: Annotated[ModelOptions, Only("surroundings")],
     frequency_mhz: Annotated[float | None, option(_TABLE, "X", "If it has no such column.")] = None,
     tx_height_m: Annotated[float | None, option(_TABLE, "X", "If it has no such column.")] = None,
     eirp_dbm: Annotated[
@@ -64,6 +67,7 @@ def run(
                 tx_height_m=tx_height_m,
                 rx_height_m=rx_height_m,
                 eirp_dbm=eirp_dbm,
+                surroundings=setup.surroundings,
                 **vars(layers),
             )
         if draft:

@@ -17,7 +17,7 @@ def run(
     survey: Annotated[
         Path, options.option(INPUTS, "FILE", "Readings on a circle round each site.")
     ],
-    setup: Annotated[ModelOptions, Only("prior", "rx_height_m")],
+    setup: Annotated[ModelOptions, Only("prior", "rx_height_m", "surroundings")],
 ) -> None:
     """Estimate each radio's degree of irregularity (DOI) from readings round it."""
     from covermap.estimation import ModelInputs

@@ -8,6 +8,7 @@ from typer import Option
 
 from covermap.core import MODEL, OUTPUT
 from covermap.environment import LayerOptions
+from covermap.estimation import ModelOptions
 from covermap.propagation import CriterionOptions
 from covermap_service.cli import options
 from covermap_service.cli.display import progress_bar, say, say_notes
@@ -35,6 +36,7 @@ def run(
         float | None, option(ENDS, "X", "Its gain, less cable loss: its site's, else 0.")
     ] = None,
     prior: Annotated[str, option(MODEL, "MODEL", "The model that sets the margin.")] = "auto",
+    setup: Annotated[ModelOptions, Only("surroundings")],
     covered: Annotated[CriterionOptions, Only("threshold_dbm")],
     k_factor: Annotated[
         float,
@@ -84,6 +86,7 @@ def run(
             clutter_heights_m=layers.clutter_heights_m,
             site=site,
             prior=prior,
+            surroundings=setup.surroundings,
             rx_height_m=rx_height_m,
             rx_gain_dbi=rx_gain_dbi,
             threshold_dbm=covered.threshold_dbm,
