@@ -98,6 +98,48 @@ def test_a_site_is_placed_dragged_and_removed_and_its_name_stays_text(page):
     assert read("uploads") == []
 
 
+def test_surroundings_are_saved_passed_to_the_next_site_and_set_for_a_map(page):
+    read = _open_new(page, [GATEWAY])
+    choice = page.get_by_role("combobox", name="Surroundings")
+    page.locator(".site-marker").press("Enter")
+    expect(choice.locator(":checked")).to_have_text("Not said")
+    choice.select_option("dense-urban")
+    _press(page, "Save site")
+    expect(page.locator(".entry", has_text="Quay")).to_contain_text("dense-urban")
+
+    _press(page, "Type coordinates")
+    expect(choice).to_have_value("dense-urban")
+    _fill(page, {"Latitude": 62.48, "Longitude": 6.16})
+    choice.select_option(label="Not said")
+    _press(page, "Save site")
+    expect(page.get_by_role("heading", name="2 sites")).to_be_visible()
+    assert [site.get("surroundings") for site in read("sites")] == ["dense-urban", None]
+
+    page.get_by_role("tab", name="Compute").click()
+    choice.select_option("rural")
+    _fill(page, {"Radius, km": 1, "Cell size, m": 200})
+    _press(page, "Compute the map")
+    expect(page.locator("#accuracy")).to_contain_text("Not checked")
+    sites = page.request.get(f"v1/maps/{read('maps')[0]['id']}").json()["summary"]["sites"]
+    assert [site["surroundings"] for site in sites] == ["dense-urban", "rural"]
+
+    page.get_by_role("tab", name="Where next?").click()
+    with page.expect_request(lambda request: request.method == "POST") as asked:
+        _press(page, "Plan the stops")
+    assert asked.value.post_data_json["surroundings"] == "rural"
+
+
+def test_surroundings_are_not_offered_indoors(page):
+    _open_new(page, [{"id": "Hall", "x_m": 2, "y_m": 2, "frequency_mhz": 2437}])
+    choice = page.get_by_role("combobox", name="Surroundings")
+    page.locator(".site-marker").press("Enter")
+    expect(page.get_by_role("form", name="Edit site")).to_be_visible()
+    expect(choice).to_have_count(0)
+    page.get_by_role("tab", name="Compute").click()
+    expect(page.get_by_label("Propagation model")).to_be_visible()
+    expect(choice).to_have_count(0)
+
+
 def test_a_site_is_typed_on_a_phone_and_a_refusal_keeps_the_form(phone):
     phone.expected_errors.append(REFUSAL)
     read = _open_new(phone)

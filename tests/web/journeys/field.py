@@ -105,6 +105,17 @@ def test_a_plan_is_drawn_downloaded_and_handed_to_a_phone(field_survey, page, si
     assert hints[1] is None
 
 
+def test_a_plan_for_the_boundary_says_what_covered_means(field_survey, page):
+    page.goto(f"#project={field_survey.id}")
+    page.get_by_role("tab", name="Where next?").click()
+    expect(page.locator(".plan-stops li")).to_have_count(4)
+    expect(page.locator(".plan-gain")).not_to_contain_text("Covered means")
+    page.get_by_role("combobox", name="Goal").select_option("boundary")
+    page.get_by_label("Stops", exact=True).fill("3")
+    press(page, "Plan the stops")
+    expect(page.locator(".plan-gain")).to_contain_text("Covered means −100 dBm or better.")
+
+
 def test_an_entry_at_a_stop_updates_the_map_and_the_plan(field_survey, phone):
     stop = field_survey.stops[0]
     lon, lat, _ = Geod(ellps="WGS84").fwd(stop["lon"], stop["lat"], 225, 30)

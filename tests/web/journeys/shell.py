@@ -42,6 +42,10 @@ def test_the_page_opens_on_the_demo_and_recolours_it_without_computing(page):
         page.get_by_role("button", name="KMZ").press("Enter")
     assert saved.value.suggested_filename.endswith(".kmz")
     assert "doc.kml" in zipfile.ZipFile(saved.value.path()).namelist()
+    with page.expect_download() as saved:
+        page.get_by_role("button", name="Fitted model").click()
+    names = zipfile.ZipFile(saved.value.path()).namelist()
+    assert any(name.endswith(".covermodel") for name in names)
 
 
 def test_a_new_project_is_mapped_after_a_refusal_and_a_cancel(page):

@@ -3,6 +3,7 @@
 import { get } from "../api.js";
 import { el, field } from "../dom.js";
 import { state } from "../state.js";
+import { SURROUNDINGS } from "../surroundings.js";
 import { choiceInput, formCard, hint, numberInput, pairs, textInput } from "./forms.js";
 import { placeFields } from "./places.js";
 
@@ -50,6 +51,7 @@ export async function siteForm(site, { title, submit, cancel, others }) {
       ),
       pairs(number("power_dbm", "Power (dBm)", "30"), number("gain_dbi", "Antenna gain (dBi)", "0")),
       advice,
+      state.indoors ? "" : field("Surroundings", choiceInput("surroundings", SURROUNDINGS, site.surroundings)),
       el(
         "details",
         {},

@@ -11,7 +11,7 @@ import { showSites, siteMarker } from "./site-markers.js";
 import { startTool, stopTool } from "./tool.js";
 
 // A new site is most often another of the same kind.
-const INHERITED = ["radio", "frequency_mhz", "height_m", "power_dbm", "gain_dbi", "direction"];
+const INHERITED = ["radio", "frequency_mhz", "height_m", "power_dbm", "gain_dbi", "direction", "surroundings"];
 
 export function install(app) {
   const overview = el("div", { class: "stack" });
@@ -142,8 +142,8 @@ function newSite(place) {
   return { id: `Site ${number}`, ...Object.fromEntries(INHERITED.map((name) => [name, last[name]])), ...place };
 }
 
-function summary({ frequency_mhz, height_m, power_dbm, floor, radio }) {
+function summary({ frequency_mhz, height_m, power_dbm, floor, radio, surroundings }) {
   const parts = [[frequency_mhz, "MHz"], [height_m, "m"], [power_dbm, "dBm"]];
   const measures = parts.filter(([value]) => value !== undefined).map(([value, unit]) => `${Number(value.toFixed(3))} ${unit}`);
-  return [floor !== undefined && `Floor ${floor}`, ...measures, radio].filter(Boolean).join(" · ");
+  return [floor !== undefined && `Floor ${floor}`, ...measures, radio, !state.indoors && surroundings].filter(Boolean).join(" · ");
 }

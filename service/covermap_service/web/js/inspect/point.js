@@ -51,9 +51,10 @@ function figures(point, map, name) {
 
 /** The path as the map saw it, as far as a link takes the same options. */
 function linkQuery({ options }, point) {
-  const { terrain, terrain_is_surface, rx_height_m, clutter_heights_m } = options;
+  const { terrain, terrain_is_surface, rx_height_m, clutter_heights_m, surroundings } = options;
   const query = { site: point.best_site_id, lat: point.lat, lon: point.lon, rx_height_m };
   if (terrain) query.terrain = terrain;
+  if (surroundings) query.surroundings = surroundings;
   if (clutter_heights_m) query.clutter_heights_m = JSON.stringify(clutter_heights_m);
   return new URLSearchParams({ ...query, terrain_is_surface });
 }

@@ -17,7 +17,7 @@ const LIMITS = { limit_km: "kilometres", limit_minutes: "minutes" };
 const SPEEDS_KMH = { 30: "By car", 15: "By bicycle", 4.5: "On foot" };
 // A plan is for the model behind the map that is shown.
 const FROM_THE_MAP = [
-  ...["prior", "rx_height_m", "method", "terrain", "terrain_is_surface", "clutter_heights_m"],
+  ...["prior", "surroundings", "rx_height_m", "method", "terrain", "terrain_is_surface", "clutter_heights_m"],
   ...["averaging", "since", "until", "radius_km"],
   ...["criterion", "threshold_db", "link", "fade_margin_db"],
 ];

@@ -4,6 +4,7 @@ import { get, send } from "../api.js";
 import { button, el, field, reporting, select } from "../dom.js";
 import { follow } from "../project.js";
 import { on, state } from "../state.js";
+import { SURROUNDINGS } from "../surroundings.js";
 
 const CRITERIA = [["level", "Level"], ["rsrp", "RSRP"], ["snr", "SNR"], ["sinr", "SINR"]];
 const LINKS = [["", "As each site says"], ["downlink", "Downlink"], ["uplink", "Uplink"], ["both", "The weaker of both"]];
@@ -14,6 +15,7 @@ export async function install(app) {
   const number = (limits) => el("input", { type: "number", step: "any", placeholder: "Automatic", ...limits });
   const inputs = {
     prior: el("input", { list: "priors", placeholder: "Automatic", spellcheck: "false" }),
+    surroundings: select(SURROUNDINGS),
     threshold_dbm: number(),
     threshold_db: number(),
     rx_height_m: number({ min: 0, placeholder: "1.5" }),
@@ -31,6 +33,7 @@ export async function install(app) {
     inputs.threshold_dbm.parentNode.hidden = !byLevel;
     inputs.threshold_db.parentNode.hidden = byLevel;
     inputs.radius_km.parentNode.hidden = state.indoors;
+    inputs.surroundings.parentNode.hidden = state.indoors;
   };
 
   const error = el("p", { class: "error", role: "alert" });
@@ -68,6 +71,7 @@ function layOut(inputs) {
     el("h2", {}, "Compute a map"),
     el("p", { class: "hint" }, "A model predicts the signal, and your readings correct it. Leave a field empty and it is chosen for you."),
     row(["Propagation model", "prior"]),
+    field("Surroundings, where a site does not say", inputs.surroundings),
     row(["Covered from, dBm", "threshold_dbm"], ["Covered from, dB", "threshold_db"], ["Receiver height, m", "rx_height_m"]),
     row(["Radius, km", "radius_km"], ["Cell size, m", "cell_m"]),
     el("details", {}, el("summary", {}, "More options"), el("div", { class: "stack" }, more)),
