@@ -21,14 +21,14 @@ from covermap.estimation.fitted import FittedModel
 from covermap.estimation.fitting import NO_SITES, ModelInputs
 from covermap.estimation.options import Averaging, FitOptions, Method, ModelOptions
 from covermap.estimation.saved.model_file import load_fitted, save_fitted
-from covermap.estimation.setting import Setting, parse_prior
+from covermap.estimation.setting import Setting
 from covermap.estimation.summary import describe_fit
 from covermap.inputs.sites import FoundSites
 from covermap.inputs.span import Moment
 from covermap.inputs.survey import load_survey
 from covermap.inputs.table import Source
 from covermap.propagation.options import LinkChoice, Quantity
-from covermap.propagation.prior import PriorLike
+from covermap.propagation.prior import Prior, PriorLike
 from covermap.sampling.options import PlanOptions
 from covermap.siting.options import ChannelOptions, SitingOptions
 
@@ -78,7 +78,7 @@ class CoverageModel:
         surroundings: Surroundings | None = None,
     ) -> None:
         self._options = ModelOptions(
-            prior=parse_prior(prior) or prior,
+            prior=prior if prior == "auto" else Prior.parse(prior),
             rx_height_m=rx_height_m,
             terrain=terrain,
             buildings=buildings,
@@ -465,7 +465,8 @@ class CoverageModel:
         -------
         dict
             Plain JSON data. Under `sites`, each has its `prior` and `why`, its fitted `terms` with
-            90% intervals, and its `covariance`.
+            90% intervals, and its `covariance`. While a site has under three readings,
+            `track_record` says how far off such a prediction has been, and what would help most.
         """
         return describe_fit(self.fitted)
 

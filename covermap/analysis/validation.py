@@ -159,7 +159,7 @@ def _with_prior(model: FittedModel, rows: DataFrame) -> DataFrame:
     for site, own in rows.groupby("site").indices.items():
         paths = model.setting.paths_to(site, rows.iloc[own])
         range_m[own] = paths.slant_m
-        prior_dbm[own] = model.choice(site).prior.budget(paths).level_dbm
+        prior_dbm[own] = model.prior.budget(paths).level_dbm
     return rows.assign(range_m=range_m, prior_dbm=prior_dbm)
 
 

@@ -64,7 +64,7 @@ def _pairs(model: FittedModel, site: int, rows: DataFrame, fit: dict[str, Any]) 
 def _trend(model: FittedModel, site: int, rows: DataFrame) -> tuple[Floats, Floats]:
     """The readings less the prior, and an orthonormal basis of the trend's terms."""
     paths = model.setting.paths_to(site, rows)
-    budget = model.choice(site).prior.budget(paths)
+    budget = model.prior.budget(paths)
     offsets = (rows["device"] == device for device in rows["device"].unique())
     parts_db = (feature.loss_db for feature in budget.features.values())
     columns = np.broadcast_arrays(np.log10(paths.slant_m), *offsets, *parts_db)

@@ -12,7 +12,7 @@ from covermap.propagation import tracing
 
 def tracing_parameters(model: FittedModel, site: int) -> dict[str, Any]:
     """The parameters of the site's prior if it is ray tracing. Otherwise empty, for defaults."""
-    prior = model.choice(site).prior
+    prior = model.prior
     return prior.arguments if prior.model == "ray-tracing" else {}
 
 

@@ -16,6 +16,7 @@ from covermap.core.notes import Note
 from covermap.environment.crossings import UNKNOWN, Cover, Footprints
 from covermap.environment.obstacles import Obstacles
 from covermap.environment.region import MARGIN_M, Region
+from covermap.environment.surroundings import of_buildings
 from covermap.environment.vectors import Shapes, polygon_parts, read_polygons
 
 DEFAULT_HEIGHT_M = 10.0
@@ -78,7 +79,8 @@ def read_buildings(path: Path, name: str, region: Region) -> Obstacles:
         for level, count, text in findings
         if count
     )
-    return Obstacles(kinds, notes, cover, footprints, parts)
+    surroundings = of_buildings(cover, footprints.discs_m, shapely.area(parts))
+    return Obstacles(kinds, notes, cover, footprints, parts, surroundings)
 
 
 def _read(path: Path, name: str) -> list[Shapes]:

@@ -35,6 +35,7 @@ from covermap.environment.rasters import (
     unreadable_error,
 )
 from covermap.environment.region import Bounds, Region
+from covermap.environment.surroundings import of_land_cover
 from covermap.environment.vectors import Shapes, polygon_parts, read_polygons
 
 MAX_KINDS = 10
@@ -116,7 +117,8 @@ def read_clutter(path: Path, name: str, region: Region, given: ClassHeightPairs 
     if cell_m > 1.5 * codes.wanted_cell_m:
         text = f"{name} is read in cells of {cell_m:.0f} m. Crop it to the area for finer ones."
         notes.append(Note("info", text))
-    return Obstacles(tuple(kinds.tolist()), tuple(notes), cover)
+    surroundings = of_land_cover(cover, [(label, heights_m[label]) for label in names.values()])
+    return Obstacles(tuple(kinds.tolist()), tuple(notes), cover, surroundings=surroundings)
 
 
 def _name_codes(codes: list[int], given: dict[int, str]) -> dict[int, str]:

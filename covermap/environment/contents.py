@@ -21,7 +21,8 @@ def scene_digest(scene: Scene, sites: Sequence[Site], given_terrain: Layer) -> s
         return None
     layers = [(name, o.kinds, o.cover, o.footprints) for name, o in scene.obstacles.items()]
     # The sites' positions decide which ground below 0 m is taken as sea.
-    return digest(scene.frame, [(site.x_m, site.y_m) for site in sites], ground, layers)
+    masts_m = [(site.x_m, site.y_m) for site in sites]
+    return digest(scene.frame, masts_m, ground, layers, scene.surroundings)
 
 
 def _terrain_digest(terrain: "Terrain", given: Layer) -> str | None:

@@ -32,6 +32,16 @@ class Fan(NamedTuple):
     def distance_m(self) -> Floats:
         return np.repeat(self.step_m, np.diff(self.first_path)) * self.steps.astype(float)
 
+    def ends_and_mean_m(self) -> tuple[Floats, Floats, Floats]:
+        """The ground's height at the start and the end of each path, and its mean along it."""
+        first = np.repeat(self.first_sample[:-1], np.diff(self.first_path))
+        last = first + self.steps
+        # Whole millimetres add exactly, so the other radials in the fan cannot change a mean.
+        ground_mm = (1000 * self.ground_m).astype(np.int64)
+        sums_mm = np.cumsum(ground_mm)
+        area_mm = sums_mm[last] - sums_mm[first] + (ground_mm[first] - ground_mm[last]) / 2
+        return self.ground_m[first], self.ground_m[last], area_mm / (1000 * self.steps)
+
     @classmethod
     def of_profile(
         cls,

@@ -27,6 +27,7 @@ from covermap.environment.crossings import (
 from covermap.environment.path_ends import PathEnds
 from covermap.environment.profiles import Ground
 from covermap.environment.region import Region
+from covermap.environment.surroundings import SurroundingsGrid
 
 if TYPE_CHECKING:
     from covermap.environment.terrain import Terrain
@@ -43,6 +44,7 @@ class Obstacles:
     cover: Cover
     footprints: Footprints = NO_FOOTPRINTS
     shapes: Any = ()
+    surroundings: SurroundingsGrid | None = None  # None if the layer says nothing of them
 
     def measure(self, paths: PathEnds, terrain: "Terrain | None") -> Floats:
         """For each path, the metres obstructed by each kind, and then the layer's known share."""

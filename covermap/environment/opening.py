@@ -37,9 +37,12 @@ def open_scene(
         _refuse_outdoor_layers(frame, terrain=terrain, buildings=buildings, clutter=clutter)
     ground = _open_terrain(frame, sites, terrain, layers.terrain_is_surface)
     obstacles = _open_obstacles(frame, sites, buildings, clutter, heights_m)
+    grids = tuple(each.surroundings for each in reversed(obstacles.values()) if each.surroundings)
     if ground is not None and ground.is_surface:
-        return Scene(frame, ground, unused=tuple(obstacles))
-    return Scene(frame, ground, obstacles, indoors=frame.indoors, floor_plan=floor_plan)
+        return Scene(frame, ground, unused=tuple(obstacles), surroundings=grids)
+    return Scene(
+        frame, ground, obstacles, surroundings=grids, indoors=frame.indoors, floor_plan=floor_plan
+    )
 
 
 def _refuse_outdoor_layers(frame: Frame, **layers: Layer) -> None:

@@ -80,7 +80,7 @@ def _lay_out(paths: PathEnds, terrain: "Terrain") -> _Radials:
     range_m, count = paths.distance_m.ravel(), paths.x_m.size
     if paths.cell_m is None:
         return _Radials(east_m, north_m, np.zeros(count, bool), np.arange(count), np.ones(count))
-    detail_m = _terrain_cell_m(paths, terrain)
+    detail_m = terrain.cell_m(paths.site)
     gap_m = np.clip(detail_m, paths.cell_m / _MOST_RADIALS_A_CELL, paths.cell_m)
     is_far = range_m > _OWN_RADIAL_WITHIN * paths.cell_m
     near, far = np.flatnonzero(~is_far), np.flatnonzero(is_far)
@@ -104,13 +104,6 @@ def _lay_out(paths: PathEnds, terrain: "Terrain") -> _Radials:
         radial,
         along,
     )
-
-
-def _terrain_cell_m(paths: PathEnds, terrain: "Terrain") -> float:
-    """The longer side of the terrain's cells at the site."""
-    site, probe_m = paths.site, 10 * np.eye(2)
-    probes = terrain.tracks_from(site, site.x_m + probe_m[0], site.y_m + probe_m[1])
-    return float(10 / min(np.hypot(*tracks[:, 2:4].T).min() for _, tracks, _ in probes))
 
 
 def _batches(

@@ -13,6 +13,7 @@ from covermap.environment.frame import Frame
 if TYPE_CHECKING:
     from covermap.environment.indoor import FloorPlan
     from covermap.environment.obstacles import Obstacles
+    from covermap.environment.surroundings import SurroundingsGrid
     from covermap.environment.terrain import Terrain
 
 
@@ -24,6 +25,7 @@ class Scene:
     terrain: "Terrain | None" = None
     obstacles: "dict[str, Obstacles]" = field(default_factory=dict, hash=False)
     unused: tuple[str, ...] = ()  # layers left out because the terrain is a surface model
+    surroundings: "tuple[SurroundingsGrid, ...]" = field(default=(), hash=False)  # land cover first
     indoors: bool = False  # places are in local metres, and on floors
     floor_plan: "FloorPlan | None" = None
 
@@ -44,8 +46,9 @@ class Scene:
         notes += [] if self.floor_plan is None else self.floor_plan.notes
         for name in self.unused:
             text = (
-                f"The {name} layer is not used: the terrain is a surface model, so its trees and "
-                "buildings would count twice. Give bare-earth terrain to use the layer."
+                f"The {name} layer is not used along the paths: the terrain is a surface model, so "
+                "its trees and buildings would count twice. It only tells each place's "
+                "surroundings. Give bare-earth terrain to use it in full."
             )
             notes.append(Note("warning", text))
         return tuple(notes)

@@ -128,6 +128,12 @@ class Terrain:
                 heights_m[places] = sample_starts(ground, tracks)
         return heights_m.reshape(x_m.shape)
 
+    def cell_m(self, site: Site) -> float:
+        """The longer side of the terrain's cells at the site."""
+        probe_m = 10 * np.eye(2)
+        probes = self.tracks_from(site, site.x_m + probe_m[0], site.y_m + probe_m[1])
+        return float(10 / min(np.hypot(*tracks[:, 2:4].T).min() for _, tracks, _ in probes))
+
     def tracks_from(
         self, site: Site, x_m: Floats, y_m: Floats
     ) -> Iterator[tuple[Ints, Floats, Ground]]:

@@ -1,6 +1,5 @@
 """How the places of a group of sites become points of the covariance and features of the trend."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -10,14 +9,15 @@ from pandas import DataFrame
 
 from covermap.core.arrays import Floats, Ints
 from covermap.environment.paths import Paths
+from covermap.estimation import spread
 from covermap.estimation.neighbours import number_masts, survey_scale_m
 from covermap.estimation.observations import Observations
 from covermap.estimation.points import EAST, LOG_RANGE, NORTH, locate
-from covermap.estimation.prior_choice import PriorChoice
 from covermap.estimation.screening import Screen
 from covermap.estimation.setting import Setting
 from covermap.estimation.terms import Reference, Term
 from covermap.estimation.trend import Trend, measure_terms
+from covermap.estimation.trend_prior import TrendPrior
 from covermap.estimation.vecchia import VecchiaBlock, vecchia_blocks
 from covermap.propagation.features import Feature
 from covermap.propagation.levels import Budget
@@ -30,27 +30,25 @@ class GroupDesign:
     setting: Setting
     sites: Ints
     masts: Ints
-    choices: tuple[PriorChoice, ...]
     trend: Trend
     extent_m: float
+    means: int  # how many local means there are
 
     @classmethod
-    def of(
-        cls, setting: Setting, indices: Ints, means: DataFrame, choices: Sequence[PriorChoice]
-    ) -> Self:
-        """For the sites at `indices`, with their local means and a prior for each."""
+    def of(cls, setting: Setting, indices: Ints, means: DataFrame) -> Self:
+        """For the sites at `indices`, with their local means."""
         reference, extent_m = measure_survey(setting, indices, means)
         terms: dict[Term, Floats | float] = {}
-        for index, choice in zip(indices, choices, strict=True):
+        for index in indices:
             nowhere = setting.paths(index, np.empty(0), np.empty(0))
-            terms |= measure_terms(reference, nowhere, choice.prior.budget(nowhere))
+            terms |= measure_terms(reference, nowhere, setting.prior.budget(nowhere))
         return cls(
             setting=setting,
             sites=indices,
             masts=number_masts([setting.sites[k] for k in indices], setting.scene.indoors),
-            choices=tuple(choices),
             trend=Trend(tuple(terms), reference),
             extent_m=extent_m,
+            means=len(means),
         )
 
     def describe(
@@ -61,7 +59,7 @@ class GroupDesign:
         budget: Budget | None = None,
     ) -> tuple[Budget, Floats, Floats]:
         """The prior's budget, the points and the features of one site's paths."""
-        budget, site = budget or self.choices[member].prior.budget(paths), paths.site
+        budget, site = budget or self.setting.prior.budget(paths), paths.site
         floors = paths.floor, self.setting.floor_layout
         points = locate(
             paths.x_m, paths.y_m, (site.x_m, site.y_m), member, self.masts[member], *floors
@@ -86,16 +84,23 @@ class GroupDesign:
             self, prior_dbm, expected_dbm, screen, screen.first_guess(points, features)
         )
 
-    def trend_prior(self) -> Floats:
-        """The covariance of the trend's coefficients before any reading."""
-        sites = [self.setting.sites[index] for index in self.sites]
-        priors = [choice.prior for choice in self.choices]
-        return self.trend.prior_covariance(sites, priors, self.masts)
+    @property
+    def spread_scale(self) -> float:
+        """What the prior's `spread_db`, if it has one, multiplies every deviation by."""
+        return spread.spread_scale(self.setting.prior, self.means)
+
+    def trend_prior(self) -> TrendPrior:
+        """The distribution of the trend's coefficients before any reading."""
+        setting, terms = self.setting, self.trend.terms
+        sites = [setting.sites[index] for index in self.sites]
+        scales = spread.term_scales(setting.prior, self.means, terms)
+        unknown = spread.unknown_covariance(terms, sites, setting.prior, setting.scene)
+        return TrendPrior.of(self.trend, sites, self.masts, scales, unknown)
 
     def factors(self, member: int) -> dict[int, Feature]:
         """The figures of a site's prior that readings rescale, by their places among the terms."""
         nowhere = self.setting.paths(self.sites[member], np.empty(0), np.empty(0))
-        named = self.choices[member].prior.budget(nowhere).factors
+        named = self.setting.prior.budget(nowhere).factors
         return {
             k: named[term.name] for k, term in enumerate(self.trend.terms) if term.name in named
         }

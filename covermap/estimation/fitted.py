@@ -16,7 +16,6 @@ from covermap.environment.paths import Paths
 from covermap.environment.scene import Scene
 from covermap.estimation.classical import ClassicalKriging
 from covermap.estimation.group import Group, LossPosterior
-from covermap.estimation.prior_choice import PriorChoice
 from covermap.estimation.setting import Setting
 from covermap.inputs.local import only_floor
 from covermap.propagation.levels import Budget
@@ -59,6 +58,10 @@ class FittedModel:
         return self.setting.scene
 
     @property
+    def prior(self) -> Prior:
+        return self.setting.prior
+
+    @property
     def notes(self) -> tuple[Note, ...]:
         return self.setting.notes + self.survey_notes
 
@@ -89,11 +92,6 @@ class FittedModel:
         """The site's group, and its place in it."""
         return self._membership[site]
 
-    def choice(self, site: int) -> PriorChoice:
-        """The site's prior, and why it was chosen."""
-        group, member = self.membership(site)
-        return group.design.choices[member]
-
     def estimate(
         self,
         site: int,
@@ -115,7 +113,7 @@ class FittedModel:
             heights_m = None if height_m is None else height_m[part]
             rest = None if others is None else others.iloc[part]
             paths = self.setting.paths(site, x_m[part], y_m[part], heights_m, cell_m, rest)
-            budget = budget_of(self.choice(site).prior, paths)
+            budget = budget_of(self.prior, paths)
             if kriging := self.classical.get(site):
                 residual_db, variance[part] = kriging.predict(*planar(self.setting, paths))
                 level_dbm[part] = budget.level_dbm + residual_db

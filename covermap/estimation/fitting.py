@@ -121,7 +121,7 @@ def _fit_classical(model: FittedModel, kind: Kind) -> Iterator[tuple[int, Classi
     means = model.readings
     for site, heard in means[means["heard"] > 0].groupby("site"):
         paths = model.setting.paths_to(site, heard)
-        prior_dbm = model.choice(site).prior.budget(paths).level_dbm
+        prior_dbm = model.prior.budget(paths).level_dbm
         x_m, y_m, range_m = planar(model.setting, paths)
         data = np.column_stack([x_m, y_m]), heard["level_dbm"].to_numpy() - prior_dbm, range_m
         if ClassicalKriging.can_fit(*data):

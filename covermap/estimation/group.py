@@ -10,10 +10,11 @@ from covermap.core.arrays import Floats, Ints
 from covermap.environment.paths import Paths
 from covermap.estimation.design import GroupDesign, GroupSurvey, means_of
 from covermap.estimation.kriging import Kriging
-from covermap.estimation.learning import Learned, choose_design, learn
-from covermap.estimation.likelihood import Coefficients, WhitenedBlock, regress
+from covermap.estimation.learning import Learned, learn
+from covermap.estimation.likelihood import Coefficients, NormalEquations, WhitenedBlock
 from covermap.estimation.points import SCALE
 from covermap.estimation.setting import Setting
+from covermap.estimation.trend_prior import TrendPrior
 from covermap.propagation.levels import Budget
 
 
@@ -32,6 +33,7 @@ class Group:
 
     design: GroupDesign
     learned: Learned
+    trend_prior: TrendPrior  # as the readings widened it
     kriging: Kriging
     inverse_count: float  # of a typical local mean, which is what a new reading is taken to be
     outliers: int  # how many local means were given little weight
@@ -41,7 +43,7 @@ class Group:
     def fit(cls, setting: Setting, sites: Ints, means: DataFrame) -> Self:
         """Both steps: learn from the local means of these sites, and then condition on them."""
         means = means_of(sites, means)
-        survey = choose_design(setting, sites, means).observe(means)
+        survey = GroupDesign.of(setting, sites, means).observe(means)
         return cls.condition(survey, learn(survey))
 
     @classmethod
@@ -54,10 +56,12 @@ class Group:
             extra_variance=learned.extra_variance,
         )
         trend_prior = design.trend_prior()
-        trend = Coefficients(np.zeros(len(trend_prior)), trend_prior)
+        trend = Coefficients(np.zeros(trend_prior.own.size), trend_prior.covariance)
         if len(known):
             blocks = (WhitenedBlock.whiten(b, known, learned.covariance) for b in survey.blocks)
-            trend, _ = regress(blocks, trend_prior)
+            equations = NormalEquations.of(blocks, trend_prior.own.size)
+            trend_prior = trend_prior.widened(equations)
+            trend, _ = equations.solve(trend_prior.covariance)
             # Add back the coefficients' prior means, and apply their bounds.
             usual, least = (
                 np.tile(v, len(design.sites)) for v in (design.trend.usual, design.trend.least)
@@ -68,6 +72,7 @@ class Group:
         return cls(
             design=design,
             learned=learned,
+            trend_prior=trend_prior,
             kriging=Kriging(known, learned.covariance, trend),
             inverse_count=float(np.mean(1 / heard)) if len(heard) else 1.0,
             stuck=screen.stuck,

@@ -3,7 +3,7 @@
 With a handful of readings the priors do the work; with thousands they hardly matter.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -31,10 +31,11 @@ class Hyperparameters:
 
     extent_m: float
     scores: Floats
+    median_scale: float = 1.0  # of the sites
 
     @classmethod
-    def a_priori(cls, extent_m: float, sites: int) -> "Hyperparameters":
-        return cls(extent_m, np.zeros(len(_NAMES) + sites))
+    def a_priori(cls, extent_m: float, sites: int, median_scale: float = 1.0) -> "Hyperparameters":
+        return cls(extent_m, np.zeros(len(_NAMES) + sites), median_scale)
 
     @cached_property
     def covariance(self) -> Covariance:
@@ -42,7 +43,7 @@ class Hyperparameters:
 
     @cached_property
     def site_scale(self) -> Floats:
-        return np.exp(SITE_SCALE_SD * self.scores[len(_NAMES) :])
+        return self.median_scale * np.exp(SITE_SCALE_SD * self.scores[len(_NAMES) :])
 
     def fit(
         self, observations: Observations, blocks: list[VecchiaBlock], trend_prior: Floats
@@ -51,12 +52,12 @@ class Hyperparameters:
         observations, blocks = _only_those_in(blocks, observations)
 
         def objective(scores: Floats) -> tuple[float, Floats]:
-            return Hyperparameters(self.extent_m, scores).cost(observations, blocks, trend_prior)
+            return replace(self, scores=scores).cost(observations, blocks, trend_prior)
 
         bounds = [SCORE_RANGE] * len(self.scores)
         options = {"maxfun": 60, "gtol": 0.03, "ftol": 2e-6, "maxcor": 20}
         best = minimize(objective, self.scores, jac=True, bounds=bounds, options=options)
-        return Hyperparameters(self.extent_m, best.x)
+        return replace(self, scores=best.x)
 
     def cost(
         self, observations: Observations, blocks: list[VecchiaBlock], trend_prior: Floats

@@ -65,23 +65,40 @@ class WhitenedBlock:
         return residual, trend.covariance[np.ix_(self.columns, self.columns)]
 
 
+@dataclass(frozen=True)
+class NormalEquations:
+    """All that the readings say about the trend."""
+
+    information: Floats
+    pull: Floats
+    cost: float  # minus the log likelihood of a trend of zero, up to a constant
+
+    @classmethod
+    def of(cls, blocks: Iterable[WhitenedBlock], coefficients: int) -> Self:
+        information, pull = np.zeros((coefficients, coefficients)), np.zeros(coefficients)
+        cost = 0.0
+        for block in blocks:
+            design, residual = block.design[block.own], block.residual[block.own]
+            information[np.ix_(block.columns, block.columns)] += design.T @ design
+            pull[block.columns] += design.T @ residual
+            cost += residual @ residual / 2 - np.log(block.whitener.diagonal()[block.own]).sum()
+        return cls(information, pull, cost)
+
+    def solve(self, prior_covariance: Floats) -> tuple[Coefficients, float]:
+        """The trend, and minus the log marginal likelihood, up to a constant."""
+        # Written without the prior's inverse, as a term that all sites share makes it singular.
+        gain = np.eye(len(self.pull)) + prior_covariance @ self.information
+        covariance = np.linalg.solve(gain, prior_covariance)
+        mean = covariance @ self.pull
+        cost = self.cost + (np.linalg.slogdet(gain)[1] - mean @ self.pull) / 2
+        return Coefficients(mean, (covariance + covariance.T) / 2), float(cost)
+
+
 def regress(
     blocks: Iterable[WhitenedBlock], prior_covariance: Floats
 ) -> tuple[Coefficients, float]:
-    """The trend given the readings, and minus the log marginal likelihood, up to a constant."""
-    information, pull = np.zeros_like(prior_covariance), np.zeros(len(prior_covariance))
-    cost = 0.0
-    for block in blocks:
-        design, residual = block.design[block.own], block.residual[block.own]
-        information[np.ix_(block.columns, block.columns)] += design.T @ design
-        pull[block.columns] += design.T @ residual
-        cost += residual @ residual / 2 - np.log(block.whitener.diagonal()[block.own]).sum()
-    # Written without the prior's inverse, as a term that all sites share makes it singular.
-    gain = np.eye(len(pull)) + prior_covariance @ information
-    covariance = np.linalg.solve(gain, prior_covariance)
-    mean = covariance @ pull
-    cost += (np.linalg.slogdet(gain)[1] - mean @ pull) / 2
-    return Coefficients(mean, (covariance + covariance.T) / 2), float(cost)
+    """`NormalEquations.solve` for the readings in these blocks."""
+    return NormalEquations.of(blocks, len(prior_covariance)).solve(prior_covariance)
 
 
 def cost_gradient(

@@ -1,47 +1,72 @@
-"""The priors that `prior="auto"` considers for a site, the most plausible first."""
+"""The prior that `prior="auto"` stands for, and what a prior assumes about the surroundings."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
+from covermap.core.notes import Note
 from covermap.core.site import Site
-from covermap.estimation.setting import Setting
-from covermap.propagation.prior import Prior
+from covermap.environment.scene import Scene
+from covermap.environment.surroundings import USUAL, WORDS
+from covermap.propagation.levels import lacks_clutter
+from covermap.propagation.noise import name_sites
+from covermap.propagation.prior import Prior, PriorLike
 
-# Hata's curves are for masts above the roofs and paths of a kilometre or more. Tuned, they are
-# commonly stretched this far.
-_MACROCELL_MHZ, _MACROCELL_HEIGHT_M, _MACROCELL_RANGE_M = (100, 4000), 15, 300
-_COST231_FROM_MHZ = 1500
-
-
-@dataclass(frozen=True)
-class PriorChoice:
-    prior: Prior
-    why: str
+_ADVICE = f"Give surroundings as {', '.join(WORDS[:-1])} or {WORDS[-1]}."
 
 
-def shortlist(site: Site, range_m: float, setting: Setting) -> list[PriorChoice]:
-    """Always the same kinds, so that the sites of one survey can be compared kind by kind."""
-    if setting.scene.indoors:
-        why = "it counts the walls and floors in the way, and a short walk can fit their losses"
-        return [PriorChoice(Prior("multi-wall"), why)]
-    if site.frequency_mhz < _COST231_FROM_MHZ:
-        town, city = Prior("okumura-hata", "suburban"), Prior("okumura-hata", "urban-medium")
-    else:
-        town, city = Prior("cost231-hata", "medium-city"), Prior("cost231-hata", "metropolitan")
-    country, clear = Prior("okumura-hata", "open"), Prior("free-space")
-    if site.frequency_mhz >= _COST231_FROM_MHZ:
-        country = Prior("log-distance", parameters={"exponent": 3.0, "d0_m": 100.0})
-    # Steep enough that a mast too low for Hata does not outreach a taller one.
-    street = Prior("log-distance", parameters={"exponent": 3.5, "d0_m": 10.0})
+def choose_prior(spec: PriorLike, *, indoors: bool) -> Prior:
+    """The prior that the option names, or for "auto" the default."""
+    if spec != "auto":
+        return Prior.parse(spec)
+    return Prior("multi-wall" if indoors else "terrain-clutter")
 
-    if not _MACROCELL_MHZ[0] <= site.frequency_mhz <= _MACROCELL_MHZ[1]:
-        first, why = street, f"{site.frequency_mhz:g} MHz is outside the Hata models' bands"
-    elif site.height_m < _MACROCELL_HEIGHT_M:
-        first, why = street, f"a {site.height_m:g} m mast is too low for the Hata models"
-    elif range_m < _MACROCELL_RANGE_M:
-        first, why = street, f"paths of about {range_m:.0f} m are too short for the Hata models"
-    else:
-        first, why = town, f"it suits {site.frequency_mhz:g} MHz from a {site.height_m:g} m mast"
-        if "buildings" in setting.scene.obstacles:
-            first, why = city, f"{why} among buildings"
-    others = [prior for prior in (town, city, country, street, clear) if prior != first]
-    return [PriorChoice(first, why), *(PriorChoice(prior, "") for prior in others)]
+
+def why_chosen(spec: PriorLike, *, indoors: bool) -> str:
+    if spec != "auto":
+        return "you chose it"
+    if indoors:
+        return "it counts the walls and floors in the way, and a short walk can fit their losses"
+    return "it is the default outdoors, and counts the terrain and the surroundings of both ends"
+
+
+def assumes_surroundings(site: Site, prior: Prior, scene: Scene) -> bool:
+    """Whether the prior needs surroundings that no word and no land cover gives."""
+    return _lacks_word(site, prior) and not any(grid.is_complete for grid in scene.surroundings)
+
+
+def is_bare(site: Site, prior: Prior, scene: Scene) -> bool:
+    """Whether the prior is a terrain model that has no clutter at all for this site."""
+    return site.located and not site.surroundings and _lacks_clutter(prior, scene)
+
+
+def surroundings_notes(sites: Sequence[Site], prior: Prior, scene: Scene) -> list[Note]:
+    """What was assumed about the surroundings, or that they are left out."""
+    notes = []
+    if unnamed := [site for site in sites if _lacks_word(site, prior)]:
+        where = " wherever the layers do not show others" if scene.surroundings else ""
+        text = f"Assumed {USUAL} surroundings for {name_sites(unnamed)}{where}."
+        notes.append(Note("assumed", f"{text} {_ADVICE}"))
+    if _lacks_clutter(prior, scene):
+        if bare := [site for site in sites if is_bare(site, prior, scene)]:
+            is_surface = scene.terrain is not None and scene.terrain.is_surface
+            text = (
+                f"{prior.declaration.title} is used with no clutter"
+                f"{' but what the surface model shows' * is_surface} for {name_sites(bare)}. Among "
+                "houses and trees it can be 20 to 30 dB too optimistic until there are readings."
+            )
+            notes.append(Note("warning", f"{text} {_ADVICE}"))
+    elif not (scene.indoors or _adapts(prior)) and (named := [s for s in sites if s.surroundings]):
+        text = f"The prior {prior} does not use the surroundings of {name_sites(named)}."
+        notes.append(Note("info", text))
+    return notes
+
+
+def _lacks_word(site: Site, prior: Prior) -> bool:
+    return site.located and not site.surroundings and _adapts(prior)
+
+
+def _adapts(prior: Prior) -> bool:
+    return prior.declaration.adapts_to_scene and "surroundings" not in prior.arguments
+
+
+def _lacks_clutter(prior: Prior, scene: Scene) -> bool:
+    return lacks_clutter([part.configured for part in prior.parts], scene)

@@ -18,11 +18,12 @@ from covermap.environment.paths import Paths
 from covermap.environment.scene import Scene
 from covermap.estimation.floors import FloorLayout
 from covermap.estimation.options import Method, ModelOptions
+from covermap.estimation.prior_choice import choose_prior, surroundings_notes
 from covermap.inputs.local import COUNT_PREFIX
 from covermap.inputs.sites import load_sites, place_sites, with_surroundings
 from covermap.inputs.table import Source, Table
 from covermap.propagation.antenna import pattern_notes
-from covermap.propagation.prior import Prior, PriorLike
+from covermap.propagation.prior import Prior
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -34,7 +35,7 @@ class Setting:
     site_list: Table  # as it was read
     options: ModelOptions
     layer_files: Mapping[str, LayerFile]
-    prior: Prior | None  # None leaves the choice to the fit
+    prior: Prior  # the one that `options` names, or that "auto" stands for
     notes: tuple[Note, ...]
     floor: int  # of any place that does not give its own
     # The rest depends on the survey, and is set by `with_survey`.
@@ -45,7 +46,7 @@ class Setting:
     @classmethod
     def open(cls, sites: Source, options: ModelOptions) -> Self:
         """Read the site list, and open the layers around it."""
-        prior, floor_plan = parse_prior(options.prior), open_floor_plan(options.floor_plan)
+        floor_plan = open_floor_plan(options.floor_plan)
         # Filled in the list itself, so that the lists that siting makes from it say the same.
         table = with_surroundings(load_sites(sites), options.surroundings)
         frame, placed, assumed = place_sites(table, floor_plan)
@@ -54,10 +55,11 @@ class Setting:
                 "This model is indoors, in local metres, and cannot use surroundings. Leave that "
                 "out, or for a map outdoors give sites with lat and lon and no floor plan."
             )
+        prior = choose_prior(options.prior, indoors=frame.indoors)
         scene = open_scene(frame, placed, options, floor_plan)
         notes = (*table.notes, *assumed, *pattern_notes(placed), *scene.notes)
-        notes += tuple(prior.notes) if prior else ()
-        return cls.of(scene, placed, table, options, notes)
+        notes += (*prior.notes, *surroundings_notes(placed, prior, scene))
+        return cls.of(scene, placed, table, options, prior, notes)
 
     @classmethod
     def of(
@@ -66,6 +68,7 @@ class Setting:
         sites: tuple[Site, ...],
         site_list: Table,
         options: ModelOptions,
+        prior: Prior,
         notes: Iterable[Note],
     ) -> Self:
         """From sites that have been placed, in a scene that is open."""
@@ -75,7 +78,7 @@ class Setting:
             site_list=site_list,
             options=options,
             layer_files=layer_files(options),
-            prior=parse_prior(options.prior),
+            prior=prior,
             notes=tuple(dict.fromkeys(notes)),
             floor=min(statistics.multimode(site.floor for site in sites)),
         )
@@ -142,8 +145,3 @@ class Setting:
 
     def heights_m(self, given_m: Floats) -> Floats:
         return np.where(np.isnan(given_m), self.rx_height_m, given_m)
-
-
-def parse_prior(spec: PriorLike) -> Prior | None:
-    """The prior that an option names, or None for "auto"."""
-    return None if spec == "auto" else Prior.parse(spec)

@@ -25,7 +25,7 @@ from covermap.propagation.levels import Budget
 from covermap.propagation.prior import Prior
 
 # Raise this with any change to what a stage holds, or to how it is computed.
-FORMAT = 2
+FORMAT = 3
 
 
 class ByteCache(Protocol):
@@ -53,12 +53,11 @@ class StageCache:
         means, fits = model.readings, dict[int, str]()
         for design in (group.design for group in model.groups):
             own = means[means["site"].isin(design.sites)]
-            priors = [choice.prior for choice in design.choices]
             # A bare formula is quicker to compute than to load. A user's code has no digest.
-            if (len(own) or scene.layer_names) and all(prior.is_built_in for prior in priors):
+            if (len(own) or scene.layer_names) and setting.prior.is_built_in:
                 sites = [setting.sites[index] for index in design.sites]
                 readings = hash_pandas_object(own, index=False).to_numpy()
-                fit = digest(sites, priors, setting.method, setting.rx_height_m, readings)
+                fit = digest(sites, setting.prior, setting.method, setting.rx_height_m, readings)
                 fits |= dict.fromkeys(design.sites.tolist(), fit)
         return cls(cache, digest(FORMAT, __version__, layers), fits)
 

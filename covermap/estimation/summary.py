@@ -8,8 +8,11 @@ from covermap.core.arrays import Floats
 from covermap.core.constants import Z_90
 from covermap.core.notes import Note
 from covermap.estimation.classical import MIN_READINGS
+from covermap.estimation.discrepancy import discrepancy_notes
 from covermap.estimation.fitted import FittedModel
 from covermap.estimation.group import Group
+from covermap.estimation.prior_choice import why_chosen
+from covermap.estimation.track_record import track_record
 
 # With fewer local means than this, the priors say more about the covariance than the readings do.
 FEW_MEANS = 10
@@ -22,18 +25,20 @@ def describe_fit(model: FittedModel) -> dict[str, Any]:
     setting, means = model.setting, model.readings
     counts = np.bincount(means["site"], means["heard"] + means["unheard"], len(setting.sites))
     levels = np.bincount(means["site"], ~means["from_loss"], len(setting.sites))
-    priors = {id(group): group.design.trend_prior().diagonal() for group in model.groups}
+    priors = {id(group): group.trend_prior.covariance.diagonal() for group in model.groups}
+    why = why_chosen(setting.options.prior, indoors=model.scene.indoors)
     return {
         "method": setting.method,
         "rx_height_m": setting.rx_height_m,
         "readings": int(counts.sum()),
         "unheard": int(means["unheard"].sum()),
         "local_means": len(means),
+        "track_record": track_record(model),
         "sites": [
             {
                 "id": site.id,
-                "prior": str(model.choice(index).prior) if site.located else "none",
-                "why": model.choice(index).why if site.located else "its position is unknown",
+                "prior": str(model.prior) if site.located else "none",
+                "why": why if site.located else "its position is unknown",
                 "readings": int(counts[index]),
                 "level_measured": bool(levels[index]),
                 "terms": [] if index in model.classical else _terms(model, index, priors),
@@ -81,7 +86,8 @@ def _covariance(model: FittedModel, site: int) -> list[dict[str, Any]]:
 
 def fit_notes(model: FittedModel) -> list[Note]:
     """What the user should know about how the fit went."""
-    notes = [note for group in model.groups for note in _group_notes(model, group)]
+    notes = discrepancy_notes(model)
+    notes += [note for group in model.groups for note in _group_notes(model, group)]
     if model.setting.walls_per_m:
         text = "A path whose walls were not counted is taken to cross as many in each metre as the"
         notes.append(Note("assumed", f"{text} survey's paths did. A floor plan would do better."))

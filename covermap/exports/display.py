@@ -47,7 +47,8 @@ def model_html(model: FittedModel) -> str:
     if facts["readings"]:
         means = counted(facts["local_means"], "local mean")
         state = f"Fitted to {counted(facts['readings'], 'reading')} in {means}."
-    return _card(f"Coverage model of {counted(len(sites), 'site')}", [state], tables, model.notes)
+    sentences = filter(None, (state, facts["track_record"]))
+    return _card(f"Coverage model of {counted(len(sites), 'site')}", sentences, tables, model.notes)
 
 
 def plan_html(plan: "Plan") -> str:

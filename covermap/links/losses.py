@@ -33,7 +33,8 @@ class Loss:
     @property
     def title(self) -> str:
         """The model's title, with "+ terrain" if the terrain's loss was added, as in a map."""
-        alone = self.prior.needs_terrain or self.prior.model == _BASELINE
+        has_hills = any(part.configured.diffracts for part in self.prior.parts)
+        alone = has_hills or self.prior.model == _BASELINE
         titles = [part.declaration.title for part in self.prior.parts]
         return " + ".join(titles if alone else [*titles, "terrain"])
 

@@ -108,6 +108,7 @@ class Model:
     over_paths: PathModel = by_formula
     needs_shapes: bool = False  # it follows rays among walls or footprints, outdoors too
     includes_clutter: bool = False  # it uses the fan's heights of clutter
+    adapts_to_scene: bool = False  # it reads whichever terrain and surroundings there are
     # `draw(link, [variant,] rng, **parameters)` is the loss with the model's random parts drawn.
     draw: Callable[..., Values] | None = None
 
@@ -216,6 +217,11 @@ class ConfiguredModel:
     def reads_terrain(self) -> bool:
         """Whether it uses terrain profiles. Given `delta_h_m`, it uses that instead."""
         return self.model.reads_profile and "delta_h_m" not in self.arguments
+
+    @property
+    def diffracts(self) -> bool:
+        """Whether its loss has the terrain's diffraction in it, wherever there is terrain."""
+        return self.reads_terrain or self.model.adapts_to_scene
 
     def over(self, paths: Paths, link: Link) -> PathLoss:
         return self.model.over_paths(self, paths, link)

@@ -4,13 +4,17 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Self
 
-from covermap.core.arrays import Floats
+from covermap.core.arrays import Flags, Floats
 from covermap.propagation.link import Values
 
-FeatureKind = Literal["wall", "floor", "exponent", "turn", "diffraction", "pattern", "height"]
+FeatureKind = Literal[
+    "wall", "floor", "exponent", "turn", "diffraction", "clutter", "pattern", "height"
+]
 
 # The features that a link budget may have whichever model it starts from.
-DIFFRACTION, PATTERN, EFFECTIVE_HEIGHT = "diffraction", "pattern", "effective_height"
+DIFFRACTION, CLUTTER = "diffraction", "clutter"
+LOCAL_CLUTTER = "local_clutter"  # what the layers add to the clutter of the site's surroundings
+PATTERN, EFFECTIVE_HEIGHT = "pattern", "effective_height"
 
 
 @dataclass(frozen=True)
@@ -38,16 +42,33 @@ class AverageGround(NamedTuple):
     rise_m: Floats  # of the average terrain above the site's ground
 
 
+class Relief(NamedTuple):
+    """The lie of the land under each path, which decides how low a ray passes over the clutter."""
+
+    rise_m: Values = 0.0  # of the ground at the place, above the site's
+    hollow_m: Values = 0.0  # of the average ground, below the straight line between those two
+    ends_at_sea: Flags | bool = False  # the place is at exactly 0 m, and the site is not
+
+    @classmethod
+    def of(cls, site_m: Values, place_m: Floats, mean_m: Floats) -> Self:
+        """From the ground's height at each end of the profiles, and its mean along them."""
+        return cls(
+            place_m - site_m, (site_m + place_m) / 2 - mean_m, (place_m == 0) & (site_m != 0)
+        )
+
+
 @dataclass(frozen=True)
 class PathLoss:
     """A model's loss on each path, which includes its `features`.
 
-    A model that has measured the `average_ground` passes it on, so that it is measured once.
+    A model that has measured the `average_ground` or the `relief` passes it on, so that it is
+    measured once.
     """
 
     loss_db: Values
     features: Mapping[str, Feature] = field(default_factory=dict)
     average_ground: AverageGround | None = None
+    relief: Relief | None = None
 
     @property
     def diffraction_db(self) -> Values:

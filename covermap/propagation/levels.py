@@ -8,16 +8,21 @@ import numpy as np
 from covermap.core.array_checks import check_numbers
 from covermap.core.arrays import Floats
 from covermap.environment.paths import Paths
+from covermap.environment.scene import Scene
 from covermap.propagation.antenna import pattern_db
 from covermap.propagation.declaration import ConfiguredModel
 from covermap.propagation.features import (
+    CLUTTER,
     DIFFRACTION,
     EFFECTIVE_HEIGHT,
+    LOCAL_CLUTTER,
     PATTERN,
     Feature,
     PathLoss,
+    Relief,
 )
 from covermap.propagation.link import Link, Values
+from covermap.propagation.models.clutter import among_clutter
 from covermap.propagation.registry import find_model
 
 # The span of the curves in ITU-R P.1546. Below it, diffraction accounts for the shadowing.
@@ -36,11 +41,12 @@ class Budget:
     eirp_dbm: Floats
     features: Mapping[str, Feature]
     counts_clutter: bool = False  # what stands on the ground is already in the level
+    is_bare: bool = False  # a terrain model, with no clutter at all
 
     @property
     def factors(self) -> dict[str, Feature]:
         """The features that are proportional to a figure of the model, such as a wall's loss."""
-        general = DIFFRACTION, PATTERN, EFFECTIVE_HEIGHT
+        general = DIFFRACTION, CLUTTER, LOCAL_CLUTTER, PATTERN, EFFECTIVE_HEIGHT
         return {name: each for name, each in self.features.items() if name not in general}
 
 
@@ -72,12 +78,34 @@ def link_budget(parts: Sequence[ConfiguredModel], paths: Paths) -> Budget:
             added_db = np.asarray(main.formula_db(main_link) - losses[0].loss_db)
             features[EFFECTIVE_HEIGHT] = Feature.unscaled("height", added_db)
             loss_db = loss_db + added_db
+    needs_word = lacks_clutter(parts, paths.scene)
+    if needs_word and site.surroundings:
+        relief = next((each.relief for each in losses if each.relief), Relief())
+        is_profiled = DIFFRACTION in features
+        bare_db = features[DIFFRACTION].loss_db if is_profiled else _excess_db(losses[0], link)
+        cluttered = among_clutter(paths, link, bare_db, relief if is_profiled else None)
+        features |= cluttered.features
+        loss_db = loss_db + cluttered.loss_db - bare_db
     if (gain_db := pattern_db(paths)) is not None:
         features[PATTERN] = Feature.unscaled("pattern", -gain_db)
         eirp_dbm += gain_db
     for part in parts:
         part.model.tally_out_of_range(main_link if part is main else link, shape, paths.caveats)
-    return Budget(eirp_dbm - loss_db, eirp_dbm, features, any(map(_counts_clutter, parts)))
+    counts_clutter, is_bare = any(map(_counts_clutter, parts)), needs_word and not site.surroundings
+    return Budget(eirp_dbm - loss_db, eirp_dbm, features, counts_clutter, is_bare)
+
+
+def lacks_clutter(parts: Sequence[ConfiguredModel], scene: Scene) -> bool:
+    """Whether the prior is a terrain model that nothing but `surroundings` can give clutter."""
+    main = parts[0].model
+    if main.category != "terrain" or scene.indoors:
+        return False
+    reads_cover = "clutter" in scene.obstacles and any(p.model.includes_clutter for p in parts)
+    return not (reads_cover or any("clutter" in part.model.mechanisms for part in parts))
+
+
+def _excess_db(loss: PathLoss, link: Link) -> Floats:
+    return np.asarray(loss.loss_db - link.free_space_db)
 
 
 def _link(corrections: Sequence[ConfiguredModel], paths: Paths) -> Link:
@@ -114,8 +142,8 @@ def _over_terrain(
 
     The loss is Bullington's, unless some part of the prior reads the terrain itself.
     """
-    main, readers = parts[0], [part for part in parts if part.reads_terrain]
-    has_ground = main.model.includes_ground and not main.reads_terrain
+    main, readers = parts[0], [part for part in parts if part.diffracts]
+    has_ground = main.model.includes_ground and not main.diffracts
     loss_db: Floats = np.zeros(paths.distance_m.shape) + sum(loss.diffraction_db for loss in losses)
     ground = next((loss.average_ground for loss in losses if loss.average_ground), None)
     if ground is None and (not readers or has_ground or main.model.effective_height):

@@ -28,6 +28,9 @@ class ProfileMetrics(NamedTuple):
     lowest_m: Floats
     unknown_m: Floats  # how much of the path's length has no terrain
     filled_m: Floats  # and how much lies over filled voids
+    site_m: Floats  # the ground's height at each end, and its mean along the whole path
+    place_m: Floats
+    mean_m: Floats
 
 
 def measure_profiles(paths: Paths, k_factor: float) -> ProfileMetrics:
@@ -80,7 +83,7 @@ def _measure_tracks(
     k_factor: float,
 ) -> Floats:
     """A row for each track, in the order of `ProfileMetrics`."""
-    out = np.empty((len(tracks), 6))
+    out = np.empty((len(tracks), 9))
     buffer = np.empty(MAX_STEPS + 1)
     for i, length_m in enumerate(distance_m):
         profile_m, unknown, filled = sample_profile(ground, tracks[i], buffer)
@@ -88,6 +91,8 @@ def _measure_tracks(
         out[i, 2] = _mean_rise_m(profile_m, length_m)
         out[i, 3] = profile_m.min()
         out[i, 4], out[i, 5] = unknown * length_m, filled * length_m
+        out[i, 6], out[i, 7] = profile_m[0], profile_m[-1]
+        out[i, 8] = (profile_m.sum() - (out[i, 6] + out[i, 7]) / 2) / (len(profile_m) - 1)
     return out
 
 

@@ -137,7 +137,7 @@ def _measured_coefficients(
     """K by degree. Dividing by the prior's loss takes out small differences of distance."""
     lossless_dbm = radiated_dbm(paths)
     loss_db = (lossless_dbm - heard["level_dbm"]).fillna(heard["path_loss_db"])
-    expected_db = lossless_dbm - model.choice(index).prior.budget(paths).level_dbm
+    expected_db = lossless_dbm - model.prior.budget(paths).level_dbm
     if min(loss_db.min(), expected_db.min()) <= 0:
         raise InputError(
             f"Some paths from site {paths.site.id!r} have no loss. Check its power and gain."

@@ -118,7 +118,7 @@ class Realisation:
         return settings | {"sites": sites}
 
     def _prior(self, site: int) -> Prior:
-        return self.model.choice(site).prior
+        return self.model.prior
 
     def _assume(self, what: str, setting: str) -> None:
         self._assumed[f"{what}. Set {setting} to change that."] = None

@@ -70,7 +70,7 @@ def _own_variance(group: Group, member: int, features: Floats, variance: Floats)
     noise = scale**2 * fields.noise(group.inverse_count)
     if (group.kriging.observations.site == member).any():
         return noise + (variance - noise) * (1 - fields.shared_sill / fields.sill)
-    trend = np.array([term.own_sd**2 for term in group.design.trend.terms]) @ features**2
+    trend = group.trend_prior.own[member] @ features**2
     return noise + scale**2 * (fields.sill - fields.shared_sill) + trend
 
 
@@ -120,16 +120,15 @@ def _joined(group: Group, setting: Setting, new: Ints) -> Group:
     masts = number_masts(members + joining, setting.scene.indoors).tolist()
     numbers = dict(zip(masts, old.masts.tolist(), strict=False))
     new_masts = [numbers.get(mast, len(members) + mast) for mast in masts[len(members) :]]
-    nearest = [min(range(len(members)), key=lambda k: _separation(s, members[k])) for s in joining]
     design = replace(
         old,
         setting=setting,
         sites=np.concatenate([old.sites, new]),
         masts=np.concatenate([old.masts, new_masts]),
-        choices=(*old.choices, *(old.choices[k] for k in nearest)),
     )
 
-    prior, size = design.trend_prior(), len(fit.trend.mean)
+    trend_prior = design.trend_prior().joined_to(group.trend_prior)
+    prior, size = trend_prior.covariance, len(fit.trend.mean)
     carry = prior[:, :size] @ np.linalg.pinv(prior[:size, :size], 1e-12, hermitian=True)
     carry[:size] = np.eye(size)
     usual = np.tile(old.trend.usual, len(design.sites))
@@ -138,10 +137,11 @@ def _joined(group: Group, setting: Setting, new: Ints) -> Group:
         np.maximum(usual + carry @ (fit.trend.mean - usual[:size]), least),
         prior - carry @ (prior[:size, :size] - fit.trend.covariance) @ carry.T,
     )
-    site_scale = np.append(group.learned.site_scale, np.ones(len(new)))
+    site_scale = np.append(group.learned.site_scale, np.full(len(new), design.spread_scale))
     return replace(
         group,
         design=design,
+        trend_prior=trend_prior,
         learned=replace(group.learned, site_scale=site_scale),
         kriging=Kriging(fit.observations, fit.covariance, trend),
     )

@@ -71,7 +71,7 @@ def test_python_passes_every_argument_on(method, group, monkeypatch):
     model, passed = CoverageModel(), {}
     arguments = {name: f"the {name}" for name in parameters_of(method)}
     monkeypatch.setattr(group, "__init__", capture)
-    monkeypatch.setattr("covermap.model.parse_prior", lambda spec: None)
+    monkeypatch.setattr("covermap.model.Prior.parse", lambda spec: spec)
     with suppress(StopError):
         getattr(model, method)(*["a table"] * (method in ("fit", "predict")), **arguments)
     assert passed == arguments

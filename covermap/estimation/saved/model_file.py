@@ -25,7 +25,6 @@ from covermap.estimation.group import Group
 from covermap.estimation.learning import Learned
 from covermap.estimation.linear_algebra import one_thread
 from covermap.estimation.options import ModelOptions
-from covermap.estimation.prior_choice import PriorChoice
 from covermap.estimation.saved import records
 from covermap.estimation.saved.container import MALFORMED, damaged, read_container, write_container
 from covermap.estimation.saved.layers import find_layers, layer_records
@@ -83,7 +82,7 @@ def load_fitted(
         _check_whole(saved, table, len(setting.sites))
         setting = setting.with_survey(means)
         with one_thread():
-            found = [_group_from(record, setting, table, path) for record in saved["groups"]]
+            found = [_group_from(record, setting, table) for record in saved["groups"]]
         model = assemble(setting, means, [group for group, _ in found])
         notes = _drift_notes(max(drift_db for _, drift_db in found), path)
         return replace(
@@ -102,7 +101,8 @@ def _options_record(setting: Setting) -> dict[str, Any]:
     # Pairs, because JSON would turn a class's code into text.
     heights_m = (setting.options.clutter_heights_m or {}).items()
     return record | {
-        "prior": "auto" if setting.prior is None else setting.prior.to_dict(),
+        "prior": setting.prior.to_dict(),
+        "prior_is_auto": setting.options.prior == "auto",
         "terrain_is_surface": bool(setting.options.terrain_is_surface),
         "clutter_heights_m": [(np.asarray(key).item(), float(m)) for key, m in heights_m],
     }
@@ -111,45 +111,38 @@ def _options_record(setting: Setting) -> dict[str, Any]:
 def _setting_from(saved: dict[str, Any], moved: Mapping[str, Layer], path: Path) -> Setting:
     given = saved["options"] | find_layers(saved["layers"], moved, path)
     given["clutter_heights_m"] = dict(given["clutter_heights_m"]) or None
-    if given["prior"] != "auto":
-        given["prior"] = _prior_from(given["prior"], path)
+    # The prior that was saved stays, whatever "auto" has since come to mean.
+    prior = _prior_from(given["prior"], path)
+    given["prior"] = "auto" if given.pop("prior_is_auto") else prior
     options, sites = ModelOptions(**given), records.sites_from(saved)
     frame = Frame(**saved["frame"] | {"floors": tuple(saved["frame"]["floors"])})
     scene = open_scene(frame, sites, options, open_floor_plan(options.floor_plan))
     site_list = records.site_list_from(saved["site_list"], path.resolve().parent)
-    return Setting.of(scene, sites, site_list, options, records.notes_from(saved["site_notes"]))
+    notes = records.notes_from(saved["site_notes"])
+    return Setting.of(scene, sites, site_list, options, prior, notes)
 
 
 def _group_record(group: Group) -> dict[str, Any]:
-    members = zip(
-        group.design.sites.tolist(),
-        group.design.choices,
-        group.learned.site_scale.tolist(),
-        strict=True,
-    )
+    members = zip(group.design.sites.tolist(), group.learned.site_scale.tolist(), strict=True)
     return {
         "covariance": dict(group.learned.covariance.values),
-        "members": [
-            {"site": site, "prior": choice.prior.to_dict(), "why": choice.why, "scale": scale}
-            for site, choice, scale in members
-        ],
+        "members": [{"site": site, "scale": scale} for site, scale in members],
     }
 
 
 def _group_from(
-    record: dict[str, Any], setting: Setting, table: pd.DataFrame, path: Path
+    record: dict[str, Any], setting: Setting, table: pd.DataFrame
 ) -> tuple[Group, float]:
     """The group, and by how many decibels at most its priors differ from those that were saved."""
     members = record["members"]
     sites = np.array([member["site"] for member in members], int)
-    choices = [PriorChoice(_prior_from(member["prior"], path), member["why"]) for member in members]
     means = means_of(sites, table)
     learned = Learned(
         covariance=Covariance({name: float(record["covariance"][name]) for name in HYPERPRIORS}),
         site_scale=np.array([member["scale"] for member in members], float),
         **{name: means[name].to_numpy(float) for name in _LEARNED_COLUMNS},
     )
-    survey = GroupDesign.of(setting, sites, means, choices).observe(means)
+    survey = GroupDesign.of(setting, sites, means).observe(means)
     drift_db = np.abs(survey.prior_dbm - learned.prior_dbm).max(initial=0)
     return Group.condition(survey, learned), float(drift_db)
 

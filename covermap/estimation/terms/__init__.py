@@ -1,7 +1,7 @@
-"""The systematic ways in which a prior can be wrong, each a coefficient with a Gaussian prior."""
+"""The systematic ways in which a prior can be wrong, each a coefficient with a prior."""
 
 from dataclasses import dataclass
-from math import inf
+from math import hypot, inf
 
 
 @dataclass(frozen=True)
@@ -10,6 +10,7 @@ class Term:
 
     `usual` is where it starts once there are readings, and `least` what physics allows.
     Further parts may be shared by the sites in one band, and by the radios in one box.
+    The first two are Student's t with `freedom` degrees: the fewer, the heavier the tails.
     """
 
     name: str
@@ -20,6 +21,12 @@ class Term:
     least: float = -inf
     band_sd: float = 0.0
     box_sd: float = 0.0
+    freedom: float = inf
+
+    @property
+    def sd(self) -> float:
+        """Of all its parts together."""
+        return hypot(self.shared_sd, self.own_sd, self.band_sd, self.box_sd)
 
 
 @dataclass(frozen=True)

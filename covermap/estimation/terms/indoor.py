@@ -5,7 +5,6 @@ import numpy as np
 from covermap.core.arrays import Floats
 from covermap.environment.paths import Paths
 from covermap.estimation.terms import Reference, Term
-from covermap.estimation.terms.outdoor import PATTERN
 from covermap.propagation import features
 from covermap.propagation.levels import Budget
 
@@ -18,6 +17,7 @@ FLOOR_WALLS = Term("walls towards other floors", "share added", 0.4, 0.04, -0.3,
 # Behind many walls the signal comes round them, so each costs less than the last.
 DETOUR = Term("walls beyond the first few", "share added", 0.4, 0.04, -0.6, -1, band_sd=0.15)
 _DETOUR_FROM_DB = 8.0
+PATTERN = Term("antenna pattern", "share added", 0.3, 0.2, -0.2, least=-1)
 # Prior deviations of a model's own figures, as shares: shared, own, by band and by box.
 _FACTOR_SD = {
     "wall": (0.6, 0.08, 0.3, 0.1),

@@ -144,6 +144,8 @@ def _unchecked(facts: dict[str, Any]) -> list[str]:
     sentences = [f"This map is unchecked: {why}."]
     if sigma_db is not None:
         sentences.append(f"Expect levels to be off by about {sigma_db:.0f} dB.")
+    if record := facts["model"].get("track_record"):
+        sentences.append(record)
     return sentences
 
 

@@ -7,12 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from covermap.core.arrays import Floats, Ints
-from covermap.core.constants import EARTH_RADIUS_M
 from covermap.propagation.itu import kernels
 from covermap.propagation.itu.profiles import Profiles
 from covermap.propagation.link import Values
 
-EARTH_RADIUS_KM = EARTH_RADIUS_M / 1000
 _LEAST_HEIGHT_M = 1e-6  # the formulas have a limit at no height, but divide by it
 
 

@@ -10,14 +10,16 @@ import numpy as np
 
 from covermap.core.arrays import Floats
 from covermap.environment.fan import SEA
-from covermap.propagation.itu import delta_bullington, ducting
+from covermap.propagation.itu import delta_bullington, ducting, smooth_earth
 from covermap.propagation.itu.gases import absorption_db_km
-from covermap.propagation.itu.geometry import EARTH_RADIUS_KM, ItuGeometry
+from covermap.propagation.itu.geometry import ItuGeometry
 from covermap.propagation.itu.profiles import Profiles
+from covermap.propagation.itu.smooth_earth import EARTH_RADIUS_KM, P1812_SCATTER_DB, blend_db
 from covermap.propagation.link import Values
 
 _BARE_KM = 0.05 - 1e-9  # P.452 keeps clutter at 50 m from an antenna, however that was rounded
 _ANOMALOUS_RADIUS_KM = 3 * EARTH_RADIUS_KM
+_P452_SCATTER_DB = 190.0, 10.1
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Conditions:
 
     @property
     def radius_km(self) -> Values:
-        return EARTH_RADIUS_KM * 157 / (157 - self.delta_n)
+        return smooth_earth.effective_radius_km(self.delta_n)
 
 
 def p452_db(
@@ -56,8 +58,8 @@ def p452_db(
     clear_share = _fade_out(geometry.horizons.tx_slope / 0.3, 0.8)
     _, ground_db = _near_ground_db(geometry, conditions, clear_share, gases_db_km)
     coupling_db = 0.051 * np.exp(0.055 * gains_dbi)
-    scatter_db = _scatter_db(geometry, conditions, 190.0, 10.1)
-    return _blend_db(ground_db, scatter_db + coupling_db + scatter_db_km * paths.length_km)
+    scatter_db = _scatter_db(geometry, conditions, _P452_SCATTER_DB)
+    return blend_db(ground_db, scatter_db + coupling_db + scatter_db_km * paths.length_km)
 
 
 def p1812_db(
@@ -66,7 +68,7 @@ def p1812_db(
     geometry = ItuGeometry(paths, conditions.radius_km)
     clear_share = _fade_out(geometry.angular_distance_mrad / 0.3 - 1, 0.8)
     sight_db, ground_db = _near_ground_db(geometry, conditions, clear_share, 0.0)
-    median_db = _blend_db(ground_db, _scatter_db(geometry, conditions, 190.1, 10.125))
+    median_db = blend_db(ground_db, _scatter_db(geometry, conditions, P1812_SCATTER_DB))
     sigma_db = np.where(paths.zone[paths.last] == SEA, 0, location_sigma_db)
     return np.maximum(sight_db, median_db - _deviate(location_pct) * sigma_db)
 
@@ -105,24 +107,12 @@ def _near_ground_db(
 
 
 def _scatter_db(
-    geometry: ItuGeometry, conditions: Conditions, constant_db: float, spread_db: float
+    geometry: ItuGeometry, conditions: Conditions, constants_db: tuple[float, float]
 ) -> Floats:
-    ghz = geometry.paths.frequency_ghz
-    return (
-        constant_db
-        + 25 * np.log10(ghz)
-        - 2.5 * np.log10(ghz / 2) ** 2
-        - 0.15 * conditions.refractivity_n
-        - spread_db * np.log10(50 / conditions.time_pct) ** 0.7
-        + 20 * np.log10(geometry.paths.length_km)
-        + 0.573 * geometry.angular_distance_mrad
+    paths, climate = geometry.paths, (conditions.refractivity_n, conditions.time_pct)
+    return smooth_earth.scatter_db(
+        paths.frequency_ghz, paths.length_km, geometry.angular_distance_mrad, *climate, constants_db
     )
-
-
-def _blend_db(one_db: Floats, other_db: Floats) -> Floats:
-    """-5 log(10^(-one / 5) + 10^(-other / 5)), safe from underflow."""
-    scale = -np.log(10) / 5
-    return np.logaddexp(scale * one_db, scale * other_db) / scale
 
 
 def _fade_out(x: Floats, sharpness: float) -> Floats:

@@ -12,7 +12,7 @@ from covermap.core.site import Site
 from covermap.environment.fan import Fan
 from covermap.environment.paths import Paths
 from covermap.propagation.declaration import PROFILE, ConfiguredModel, Parameter, register
-from covermap.propagation.features import DIFFRACTION, AverageGround, Feature, PathLoss
+from covermap.propagation.features import DIFFRACTION, AverageGround, Feature, PathLoss, Relief
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.radial_sweep import TerrainPathModel
 
@@ -31,7 +31,8 @@ def _bullington_over_paths(part: ConfiguredModel, paths: Paths, link: Link) -> P
         for edge in (profiles.edge, profiles.smooth_edge)
     )
     features = {DIFFRACTION: Feature.unscaled("diffraction", loss_db)}
-    return PathLoss(loss_db, features, AverageGround(smooth_db, profiles.mean_rise_m))
+    relief = Relief.of(profiles.site_m, profiles.place_m, profiles.mean_m)
+    return PathLoss(loss_db, features, AverageGround(smooth_db, profiles.mean_rise_m), relief)
 
 
 @register(

@@ -31,10 +31,12 @@ _GEOMETRY = {"distance_m": (1e3, 20e3), "tx_height_m": (30, 200), "rx_height_m":
 def okumura_hata(link: Link, variant: str) -> Values:
     """L = 69.55 + 26.16 log f - a(hr) - K - 13.82 log ht + (44.9 - 6.55 log ht) log D."""
     log_f = log10(link.frequency_mhz)
-    mobile_db = _large_city_db(link) if variant == "urban-large" else _medium_city_db(link)
+    mobile_db = (
+        _large_city_mobile_db(link) if variant == "urban-large" else _medium_city_mobile_db(link)
+    )
     open_db = 4.78 * log_f**2 - 18.33 * log_f + 40.94
     land_db = {
-        "suburban": 2 * (log_f - log10(28)) ** 2 + 5.4,
+        "suburban": suburb_gain_db(link),
         "quasi-open": open_db - 5,
         "open": open_db,
     }.get(variant, 0.0)
@@ -53,7 +55,7 @@ def cost231_hata(link: Link, variant: str) -> Values:
     """L = 46.3 + 33.9 log f - a(hr) + Cm - 13.82 log ht + (44.9 - 6.55 log ht) log D."""
     log_f = log10(link.frequency_mhz)
     city_db = 3.0 if variant == "metropolitan" else 0.0
-    return 46.3 + 33.9 * log_f - _medium_city_db(link) + city_db + _height_and_range_db(link)
+    return 46.3 + 33.9 * log_f - _medium_city_mobile_db(link) + city_db + _height_and_range_db(link)
 
 
 @register(
@@ -110,7 +112,7 @@ def ccir(link: Link, *, built_percent: Values = 15.0) -> Values:
 )
 def rural_hata(link: Link, *, e0: Values = 39.82, gamma: Values = 1.0) -> Values:
     """L = 109.37 - e0 + 26.16 log f - a(hr) - 13.82 log ht + gamma (44.9 - 6.55 log ht) log D."""
-    offset_db = 109.37 - e0 + 26.16 * log10(link.frequency_mhz) - _medium_city_db(link)
+    offset_db = 109.37 - e0 + 26.16 * log10(link.frequency_mhz) - _medium_city_mobile_db(link)
     return offset_db + _height_and_range_db(link, gamma)
 
 
@@ -148,6 +150,17 @@ def ericsson_9999(
     return offset_db + (a1 + a3 * log_ht) * link.log_distance_km
 
 
+def large_city_db(link: Link) -> Values:
+    """Hata's large city, with the mobile's height gain of UHF, so that it has no step at VHF."""
+    at_1_km_db = 69.55 + 26.16 * log10(link.frequency_mhz) - large_city_uhf_db(link)
+    return at_1_km_db + _height_and_range_db(link)
+
+
+def suburb_gain_db(link: Link) -> Values:
+    """How much less a suburb loses than a city."""
+    return 2 * log10(link.frequency_mhz / 28) ** 2 + 5.4
+
+
 def large_city_uhf_db(link: Link) -> Values:
     """Hata's gain for the mobile's height in a large city, which later models borrow."""
     return 3.2 * log10(11.75 * link.rx_height_m) ** 2 - 4.97
@@ -158,12 +171,12 @@ def _height_and_range_db(link: Link, gamma: Values = 1.0) -> Values:
     return gamma * (44.9 - 6.55 * log_ht) * link.log_distance_km - 13.82 * log_ht
 
 
-def _medium_city_db(link: Link) -> Values:
+def _medium_city_mobile_db(link: Link) -> Values:
     log_f = log10(link.frequency_mhz)
     return (1.1 * log_f - 0.7) * link.rx_height_m - (1.56 * log_f - 0.8)
 
 
-def _large_city_db(link: Link) -> Values:
+def _large_city_mobile_db(link: Link) -> Values:
     # Hata leaves 200 to 400 MHz undefined. Switching halfway is the convention.
     return np.where(
         link.frequency_mhz < 300,

@@ -17,6 +17,7 @@ from covermap.core.site import Site
 from covermap.environment.fan import INLAND, Fan
 from covermap.propagation.declaration import PROFILE, Parameter, register
 from covermap.propagation.itu.profiles import Profiles
+from covermap.propagation.itu.smooth_earth import DELTA_N, EARTH_RADIUS_KM, REFRACTIVITY_N
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.gases import AIR, STANDARD_PRESSURE_HPA, STANDARD_TEMPERATURE_K
 from covermap.propagation.models.radial_sweep import TerrainPathModel
@@ -24,9 +25,6 @@ from covermap.propagation.models.radial_sweep import TerrainPathModel
 if TYPE_CHECKING:
     from covermap.propagation.itu.prediction import Conditions
 
-# A temperate climate. The ITU's maps of these two may not be redistributed.
-DELTA_N = 45.0
-REFRACTIVITY_N = 325.0
 LATITUDE_DEG = 45.0
 
 _PATH = {
@@ -94,7 +92,7 @@ def delta_bullington(
 ) -> Floats:
     """Bullington's edge, corrected so that smooth ground loses what a sphere does."""
     from covermap.propagation.itu.delta_bullington import loss_db
-    from covermap.propagation.itu.geometry import EARTH_RADIUS_KM, ItuGeometry
+    from covermap.propagation.itu.geometry import ItuGeometry
 
     paths = _profiles(link, profile_m, along_m, clutter_m, zone, k_factor)
     return loss_db(ItuGeometry(paths, k_factor * EARTH_RADIUS_KM), polarization)

@@ -111,6 +111,7 @@ def blomquist_ladell(
 
 @register(
     "allsebrook-parsons",
+    includes=("clutter",),
     title="Allsebrook-Parsons",
     source="Allsebrook and Parsons 1977",
     parameters={
