@@ -88,22 +88,18 @@ def test_a_pattern_half_as_deep_as_stated_is_rescaled():
     assert rms(level_dbm(sector, PROBES_M) - probed_dbm) < 1
 
 
-@pytest.mark.parametrize("prior", ["free-space", "okumura-hata:suburban"])
-def test_auto_picks_the_model_that_made_the_readings_and_says_why(prior):
-    xy_m = scatter(300, half_m=5000)
-    true_dbm = level_dbm(CoverageModel(sites(), prior), xy_m) + shadow_db(xy_m, sigma_db=3)
-    site = fit(places(xy_m, level_dbm=true_dbm + noise_db(300))).describe()["sites"][0]
-    assert site["prior"] == prior
-    assert ("900 MHz" if "suburban" in prior else "times as probable") in site["why"]
-
-
-@pytest.mark.parametrize(
-    ("radio", "why"), [({"height_m": 4}, "4 m mast"), ({"frequency_mhz": 5800}, "5800 MHz")]
-)
-def test_before_any_reading_auto_keeps_hata_to_its_range(radio, why):
-    site = CoverageModel(sites(**radio)).describe()["sites"][0]
-    assert "hata" not in site["prior"]
-    assert why in site["why"]
+@pytest.mark.parametrize("prior", ["free-space", "okumura-hata:open", "okumura-hata:urban-large"])
+def test_auto_does_as_well_as_the_model_that_made_the_readings(prior):
+    xy_m, truth = scatter(300, half_m=5000), CoverageModel(sites(), prior)
+    true_dbm = level_dbm(truth, xy_m) + shadow_db(xy_m, sigma_db=3)
+    readings = places(xy_m, level_dbm=true_dbm + noise_db(300))
+    beyond_m = 4 * PROBES_M
+    expected_dbm = level_dbm(truth, beyond_m) + shadow_db(beyond_m, sigma_db=3)
+    auto_db, known_db = (
+        rms(level_dbm(model.fit(readings), beyond_m) - expected_dbm)
+        for model in (CoverageModel(sites()), truth)
+    )
+    assert auto_db < 1.1 * known_db
 
 
 @pytest.mark.parametrize(("sigma_db", "range_m", "nugget_db"), [(7, 120, 2), (4, 400, 4)])

@@ -123,6 +123,10 @@ def test_a_map_without_readings_says_that_it_is_unchecked(free_space):
     assert free_space.facts["validation"] is None
     assert free_space.facts["verdict"]["status"] == "unchecked"
     assert "This map is unchecked" in free_space.text
+    assert (
+        free_space.facts["verdict"]["trust"].count(free_space.facts["model"]["track_record"]) == 1
+    )
+    assert "three readings of each site, would help most" in free_space.text
 
 
 def test_a_surveyed_map_shows_its_error_beside_the_untuned_prior_s(surveyed):
