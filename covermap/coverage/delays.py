@@ -10,8 +10,8 @@ from covermap.estimation.fitted import FittedModel
 from covermap.propagation import tracing
 
 
-def tracing_parameters(model: FittedModel, site: int) -> dict[str, Any]:
-    """The parameters of the site's prior if it is ray tracing. Otherwise empty, for defaults."""
+def tracing_parameters(model: FittedModel) -> dict[str, Any]:
+    """The parameters of the prior if it is ray tracing. Otherwise empty, for defaults."""
     prior = model.prior
     return prior.arguments if prior.model == "ray-tracing" else {}
 
@@ -24,7 +24,5 @@ def delay_spread_ns(at: Reception) -> Floats:
         if site.located and (served := at.best_site == index).any():
             height_m = None if at.height_m is None else at.height_m[served]
             paths = setting.paths(index, at.x_m[served], at.y_m[served], height_m)
-            spread_ns[served] = tracing.delay_spread_ns(
-                paths, **tracing_parameters(at.model, index)
-            )
+            spread_ns[served] = tracing.delay_spread_ns(paths, **tracing_parameters(at.model))
     return spread_ns

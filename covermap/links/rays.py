@@ -110,7 +110,7 @@ def trace_rays(model: FittedModel, to: Any, site: str | None, floor: int | None)
     model, notes = choose_floor(model, AreaOptions(floor=floor).floor)
     walls, index = segments_of(model.scene, model.floor), _site_index(model, site)
     paths = model.setting.paths(index, *_place_m(model, to))
-    parameters = tracing_parameters(model, index)
+    parameters = tracing_parameters(model)
     rays = rays_to(paths, **parameters)
     notes += paths.caveats.notes()
     if len(rays) > MAX_LISTED:

@@ -49,7 +49,8 @@ class Prior:
         Up to 16 models whose loss is added, such as "weissberger:depth_m=20". None of them may be
         a whole loss, or have corrections of its own.
     spread_db : float, optional
-        The standard deviation of local means about the model, in dB. By default, the model's own.
+        The standard deviation of local means about the model, in dB. It is a map's `sigma_db`
+        before any readings, widened only for a site's assumed power, gain or height.
     valid : dict, optional
         The least and greatest `frequency_mhz`, `distance_m`, `tx_height_m` or `rx_height_m` for
         which it holds, as in `{"distance_m": (50, 4000)}`. Each replaces the published range.

@@ -49,12 +49,12 @@ class Realisation:
         self._masts = number_masts(list(model.sites))
         self._caveats, self._draw_caveats = Caveats(), Caveats()
         self._assumed: dict[str, None] = {}
-        priors = [self._prior(site) for site in range(len(model.sites))]
-        if channel.model_randomness and not any(map(_random_parts, priors)):
+        if channel.model_randomness and not _random_parts(model.prior):
             raise InputError(
-                f"The prior {priors[0]} has no random parts of its own. Leave out model_randomness."
+                f"The prior {model.prior} has no random parts of its own. "
+                "Leave out model_randomness."
             )
-        self._spreads_db = [self._spread_db(site) for site in range(len(priors))]
+        self._spreads_db = [self._spread_db(site) for site in range(len(model.sites))]
         if channel.doi_pct and channel.doi_shape is None:
             self._assume(f"DOI's steps have a Weibull shape of {USUAL_DOI_SHAPE:g}", "doi_shape")
 
@@ -111,20 +111,17 @@ class Realisation:
     def describe(self) -> dict[str, Any]:
         """The channel's settings, and each site's prior and shadowing, as plain data."""
         sites = {
-            radio.id: {"prior": str(self._prior(site)), "shadowing_db": self._spreads_db[site]}
+            radio.id: {"prior": str(self.model.prior), "shadowing_db": self._spreads_db[site]}
             for site, radio in enumerate(self.model.sites)
         }
         settings = {name: np.asarray(value).item() for name, value in asdict(self.channel).items()}
         return settings | {"sites": sites}
 
-    def _prior(self, site: int) -> Prior:
-        return self.model.prior
-
     def _assume(self, what: str, setting: str) -> None:
         self._assumed[f"{what}. Set {setting} to change that."] = None
 
     def _spread_db(self, site: int) -> float:
-        given, declared = self.channel.shadowing_db, self._prior(site).declaration
+        given, declared = self.channel.shadowing_db, self.model.prior.declaration
         if isinstance(given, str):
             frequency_mhz = self.model.sites[site].frequency_mhz
             one_sigma = {"variant": given, "percent": 100 * ndtr(1)}
@@ -151,7 +148,7 @@ class Realisation:
         link = Link(radio.frequency_mhz, paths.distance_m, radio.height_m, paths.rx_height_m)
         drawn_link = replace(link, caveats=self._draw_caveats)
         departure_db: Values = 0.0
-        for part in _random_parts(self._prior(site)):
+        for part in _random_parts(self.model.prior):
             declared, arguments = part.declaration, part.arguments
             assert declared.draw is not None
             if "azimuth_deg" in declared.parameters:  # it draws an offset for each direction

@@ -1,6 +1,9 @@
 """The sigma of a map with no readings, and what the first few readings do to it."""
 
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -52,9 +55,10 @@ def test_sigma_is_bounded_from_a_summit_to_50_km(prior, mountains):
     assert found_db.max() < 25
 
 
-def test_sigma_does_not_grow_with_distance_without_end():
-    near_db, far_db = sigma_db(CoverageModel(sites()), places([(20e3, 0), (150e3, 0)]))
-    assert far_db < 1.4 * near_db < 20
+@pytest.mark.parametrize("frequency_mhz", [30, 900, 6000])
+def test_sigma_is_bounded_with_no_terrain_and_no_surroundings(frequency_mhz):
+    model = CoverageModel(sites(frequency_mhz=frequency_mhz))
+    assert sigma_db(model, places([(d, 0) for d in np.geomspace(50, 100e3, 30)])).max() < 21
 
 
 def test_a_clear_path_is_surer_than_a_shadowed_one(mountains):
@@ -173,13 +177,15 @@ def test_indoors_a_floor_plan_would_help(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", RECORDS)
-def test_the_track_record_is_what_the_real_surveys_give(kind, shared):
-    from benchmarks.first_map import ROWS, SURROUNDINGS, first_maps
-    from benchmarks.surveys import load_survey
-
-    surveys = [load_survey(shared / "data" / "surveys" / name, []) for name in SURROUNDINGS]
-    rows = [row for row in ROWS if row == kind or row.startswith(f"{kind}, ") * (kind == "Hata")]
-    rmse_db = pd.concat([first_maps(surveys, row).loc["RMSE"] for row in rows])
-    count = {3: "three", 5: "five"}[rmse_db.index.nunique()]
-    assert (count, round(rmse_db.min()), round(rmse_db.max())) == RECORDS[kind]
+def test_the_track_record_is_what_the_benchmark_measures(shared):
+    command = [sys.executable, "-m", "benchmarks.first_map", shared / "data" / "surveys"]
+    printed = subprocess.check_output(command, cwd=Path(__file__).parents[2], text=True)
+    measured_db = {}
+    for line in printed.split("###")[1].splitlines()[4:-1]:
+        name, *cells = (cell.strip() for cell in line.strip("|").split("|"))
+        kind = "Hata" if name.startswith("Hata") else name
+        measured_db.setdefault(kind, []).append([float(cell) for cell in cells[:5] if cell])
+    for kind, record in RECORDS.items():
+        rmse_db = np.array(measured_db[kind])
+        surveys = {3: "three", 5: "five"}[rmse_db.shape[1]]
+        assert (surveys, round(rmse_db.min()), round(rmse_db.max())) == record

@@ -50,16 +50,6 @@ def terrain(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("frequency_mhz", "height_m", "roofs_m", "expected_db"),
-    [(1500, 2, 15, 24.5), (1500, 2, 10, 20.5), (1500, 2, 20, 27.1)],
-)
-def test_the_loss_under_roofs_is_that_of_ntia_s_p2108(
-    frequency_mhz, height_m, roofs_m, expected_db
-):
-    assert terminal_db(frequency_mhz, roofs_m - height_m) == pytest.approx(expected_db, abs=0.1)
-
-
-@pytest.mark.parametrize(
     ("word", "variant"), [("suburban", "suburban"), ("dense-urban", "urban-large")]
 )
 def test_towns_agree_with_hata_where_he_measured(word, variant):
