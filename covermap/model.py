@@ -467,6 +467,7 @@ class CoverageModel:
             Plain JSON data. Under `sites`, each has its `prior` and `why`, its fitted `terms` with
             90% intervals, and its `covariance`. While a site has under three readings,
             `track_record` says how far off such a prediction has been, and what would help most.
+            `discrepancies` names the sites that are far weaker or stronger than described.
         """
         return describe_fit(self.fitted)
 

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple, get_args
 
 import numpy as np
 
-from covermap.core.arrays import Floats
+from covermap.core.arrays import Flags, Floats
 from covermap.core.site import Surroundings
 
 if TYPE_CHECKING:
@@ -61,11 +61,15 @@ def rank_of(word: str | None) -> int:
 
 
 def ranks_at(
-    grids: Sequence[SurroundingsGrid], x_m: Floats, y_m: Floats, word: str | None
+    grids: Sequence[SurroundingsGrid],
+    x_m: Floats,
+    y_m: Floats,
+    word: str | None,
+    is_sea: Flags | bool = False,
 ) -> Floats | float:
-    """Each place's rank: that of the layers where they have data, and elsewhere the word's."""
+    """Each place's rank: that of the layers where they have data, else the sea's or the word's."""
     named = rank_of(word)
-    rank: Floats | float = named
+    rank: Floats | float = np.where(is_sea, OPEN, named) if np.any(is_sea) else named
     for grid in grids:
         own, known = grid.at(x_m, y_m)
         if grid.is_complete:

@@ -1,23 +1,24 @@
-"""Notes on sites whose readings are far weaker or stronger than the site list implies."""
+"""Finds the sites whose readings are far weaker or stronger than the site list implies."""
 
 from collections.abc import Iterator, Mapping
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from covermap.core.notes import Note
 from covermap.estimation.fitted import FittedModel
 from covermap.estimation.terms import outdoor
+from covermap.propagation.noise import name_sites
 
-# On surveys of well-known equipment, the default prior's bias has been up to half of this.
+# On calibrated surveys, the default prior's own bias has been up to half of this.
 NOTABLE_DB = 15.0
 _SURE_SD = 3.0
 _MOST_NAMED = 5
 # Levels are low under any antenna's beam, which is no fault.
 _UNDER_THE_BEAM = (outdoor.NEAR_SLOPE, outdoor.FOOT)
 
-# What a site's readings were compared with: its stated power, an assumed one, or only the prior.
-Basis = Literal["power", "assumed power", "path loss"]
+# What shows the discrepancy: levels against a stated or an assumed power, losses, or silence.
+Basis = Literal["power", "assumed power", "path loss", "silence"]
 _CHECKS = {
     ("power", "weaker"): (
         "the cable, connectors and antenna; power_dbm, gain_dbi and height_m; whether the receiver "
@@ -32,21 +33,40 @@ _CHECKS = {
         "height_m, whether the path losses include the antennas' gains, and whether the ground is "
         "higher or more open than the model knows"
     ),
+    ("silence", "weaker"): (
+        "that both radios were on and on the same channel; the cable and antenna; and the site's "
+        "position"
+    ),
 }
 
 
-def discrepancy_notes(model: FittedModel) -> list[Note]:
-    """One note for each kind of discrepancy, naming its sites and what to check."""
+class Discrepancy(NamedTuple):
+    """One sentence about some sites, and what to check. With an assumed power there is nothing."""
+
+    finding: str
+    advice: str | None
+
+    @property
+    def note(self) -> Note:
+        text = f"{self.finding} The map follows the readings."
+        return Note("warning", f"{text} {self.advice}") if self.advice else Note("info", text)
+
+
+def find_discrepancies(model: FittedModel) -> list[Discrepancy]:
+    """One for each kind, naming its sites. Indoors, the trend allows no site to stand out."""
     if model.scene.indoors:
         return []
-    has_levels = np.bincount(model.readings["site"], ~model.readings["from_loss"], len(model.sites))
-    found: dict[tuple[Basis, str], dict[str, float]] = {}
-    for index, gap_db in _notable_gaps_db(model):
-        site = model.sites[index]
-        basis: Basis = "assumed power" if "power_dbm" in site.assumed else "power"
-        kind = (basis if has_levels[index] else "path loss", "weaker" if gap_db < 0 else "stronger")
-        found.setdefault(kind, {})[site.id] = abs(gap_db)
-    return [_note(model, basis, way, gaps_db) for (basis, way), gaps_db in found.items()]
+    means, count = model.readings, len(model.sites)
+    heard = np.bincount(means["site"], means["heard"], count)
+    levels = np.bincount(means["site"], ~means["from_loss"], count)
+    found: dict[tuple[Basis, str], dict[int, float]] = {}
+    for site, gap_db in _notable_gaps_db(model):
+        basis: Basis = "assumed power" if "power_dbm" in model.sites[site].assumed else "power"
+        if not levels[site]:
+            basis = "path loss" if heard[site] else "silence"
+        if heard[site] or gap_db < 0:
+            found.setdefault((basis, "weaker" if gap_db < 0 else "stronger"), {})[site] = gap_db
+    return [_describe(model, basis, way, gaps_db) for (basis, way), gaps_db in found.items()]
 
 
 def _notable_gaps_db(model: FittedModel) -> Iterator[tuple[int, float]]:
@@ -64,18 +84,25 @@ def _notable_gaps_db(model: FittedModel) -> Iterator[tuple[int, float]]:
                 yield site, gap_db
 
 
-def _note(model: FittedModel, basis: Basis, way: str, gaps_db: Mapping[str, float]) -> Note:
-    finding, follows = _finding(gaps_db, way), "The map follows the readings."
+def _describe(
+    model: FittedModel, basis: Basis, way: str, gaps_db: Mapping[int, float]
+) -> Discrepancy:
+    if basis == "silence":
+        names = name_sites([model.sites[site] for site in gaps_db])
+        finding = f"Nothing was heard from {names}, even where a good signal was predicted."
+        return Discrepancy(finding, f"Check {_CHECKS[basis, way]}.")
+    subject = _subject({model.sites[site].id: abs(db) for site, db in gaps_db.items()}, way)
     if basis == "assumed power":
-        return Note("info", f"{finding} than the assumed power would give. {follows}")
-    checks = _CHECKS[basis, way]
+        return Discrepancy(f"{subject} than the assumed power would give.", None)
     if model.prior.declaration.adapts_to_scene:
-        return Note("warning", f"{finding} than described. {follows} Check {checks}.")
-    text = f"{finding} than the prior {model.prior} predicts. {follows}"
-    return Note("warning", f"{text} If that prior suits the place, check {checks}.")
+        return Discrepancy(f"{subject} than described.", f"Check {_CHECKS[basis, way]}.")
+    return Discrepancy(
+        f"{subject} than the prior {model.prior} predicts.",
+        f"If that prior suits the place, check {_CHECKS[basis, way]}.",
+    )
 
 
-def _finding(gaps_db: Mapping[str, float], way: str) -> str:
+def _subject(gaps_db: Mapping[str, float], way: str) -> str:
     worst, *others = ids = sorted(gaps_db, key=gaps_db.__getitem__, reverse=True)
     if not others:
         return f"Site {worst!r} is about {gaps_db[worst]:.0f} dB {way}"

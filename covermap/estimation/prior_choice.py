@@ -35,7 +35,7 @@ def assumes_surroundings(site: Site, prior: Prior, scene: Scene) -> bool:
 
 def is_bare(site: Site, prior: Prior, scene: Scene) -> bool:
     """Whether the prior is a terrain model that has no clutter at all for this site."""
-    return site.located and not site.surroundings and _lacks_clutter(prior, scene)
+    return site.located and not site.surroundings and needs_word(prior, scene)
 
 
 def surroundings_notes(sites: Sequence[Site], prior: Prior, scene: Scene) -> list[Note]:
@@ -45,7 +45,7 @@ def surroundings_notes(sites: Sequence[Site], prior: Prior, scene: Scene) -> lis
         where = " wherever the layers do not show others" if scene.surroundings else ""
         text = f"Assumed {USUAL} surroundings for {name_sites(unnamed)}{where}."
         notes.append(Note("assumed", f"{text} {_ADVICE}"))
-    if _lacks_clutter(prior, scene):
+    if needs_word(prior, scene):
         if bare := [site for site in sites if is_bare(site, prior, scene)]:
             is_surface = scene.terrain is not None and scene.terrain.is_surface
             text = (
@@ -56,7 +56,7 @@ def surroundings_notes(sites: Sequence[Site], prior: Prior, scene: Scene) -> lis
             notes.append(Note("warning", f"{text} {_ADVICE}"))
     elif not (scene.indoors or _adapts(prior)) and (named := [s for s in sites if s.surroundings]):
         text = f"The prior {prior} does not use the surroundings of {name_sites(named)}."
-        notes.append(Note("info", text))
+        notes.append(Note("warning", text))
     return notes
 
 
@@ -68,5 +68,6 @@ def _adapts(prior: Prior) -> bool:
     return prior.declaration.adapts_to_scene and "surroundings" not in prior.arguments
 
 
-def _lacks_clutter(prior: Prior, scene: Scene) -> bool:
+def needs_word(prior: Prior, scene: Scene) -> bool:
+    """Whether the prior is a terrain model that only `surroundings` can give clutter."""
     return lacks_clutter([part.configured for part in prior.parts], scene)

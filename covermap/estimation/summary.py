@@ -8,7 +8,7 @@ from covermap.core.arrays import Floats
 from covermap.core.constants import Z_90
 from covermap.core.notes import Note
 from covermap.estimation.classical import MIN_READINGS
-from covermap.estimation.discrepancy import discrepancy_notes
+from covermap.estimation.discrepancy import find_discrepancies
 from covermap.estimation.fitted import FittedModel
 from covermap.estimation.group import Group
 from covermap.estimation.prior_choice import why_chosen
@@ -34,6 +34,7 @@ def describe_fit(model: FittedModel) -> dict[str, Any]:
         "unheard": int(means["unheard"].sum()),
         "local_means": len(means),
         "track_record": track_record(model),
+        "discrepancies": [each.finding for each in find_discrepancies(model) if each.advice],
         "sites": [
             {
                 "id": site.id,
@@ -86,7 +87,7 @@ def _covariance(model: FittedModel, site: int) -> list[dict[str, Any]]:
 
 def fit_notes(model: FittedModel) -> list[Note]:
     """What the user should know about how the fit went."""
-    notes = discrepancy_notes(model)
+    notes = [each.note for each in find_discrepancies(model)]
     notes += [note for group in model.groups for note in _group_notes(model, group)]
     if model.setting.walls_per_m:
         text = "A path whose walls were not counted is taken to cross as many in each metre as the"

@@ -4,11 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from covermap.environment.scene import Scene
 from covermap.estimation.fitted import FittedModel
-from covermap.estimation.prior_choice import assumes_surroundings, is_bare
+from covermap.estimation.prior_choice import assumes_surroundings, is_bare, needs_word
 
 
-class Record(NamedTuple):
+class ErrorRange(NamedTuple):
     """The least and the greatest RMSE among some surveys."""
 
     surveys: str
@@ -18,14 +19,15 @@ class Record(NamedTuple):
 
 # As `benchmarks.first_map` measures them. A test holds the two together.
 RECORDS = {
-    "default": Record("five", 5, 10),
-    "default, terrain withheld": Record("five", 6, 17),
-    "Hata": Record("five", 8, 23),
-    "ITM": Record("three", 14, 26),
-    "ITM, with surroundings": Record("three", 5, 15),
-    "P.1812": Record("three", 7, 27),
-    "P.1812, with surroundings": Record("three", 5, 10),
+    "default": ErrorRange("five", 5, 10),
+    "default, terrain withheld": ErrorRange("five", 6, 17),
+    "Hata": ErrorRange("five", 8, 23),
+    "ITM": ErrorRange("three", 14, 26),
+    "ITM, with surroundings": ErrorRange("three", 5, 15),
+    "P.1812": ErrorRange("three", 7, 27),
+    "P.1812, with surroundings": ErrorRange("three", 5, 10),
 }
+_BANDS = {"five": "0.5 to 3.5 GHz", "three": "0.9 to 3.5 GHz"}
 INDOORS_DB = 8  # of `multi-wall`, with its bias removed, in `benchmarks.rays`
 _TERRAIN_MODELS = {"itm": "ITM", "itu-p1812": "P.1812"}
 _SCORED_HATAS = {"suburban", "urban-medium"}
@@ -53,8 +55,8 @@ def _past_error(model: FittedModel) -> str:
             "before any readings, besides the error in the radios' power"
         )
     kind = _kind(model)
-    surveys, least_db, most_db = RECORDS[kind or "default"]
-    past = f"was {least_db} to {most_db} dB off on {surveys} real surveys of well-known equipment"
+    surveys, least_db, most_db = RECORDS[kind or _default_kind(model.scene)]
+    past = f"was {least_db} to {most_db} dB off in {surveys} real surveys ({_BANDS[surveys]})"
     if kind:
         return f"Before any readings, this kind of prediction {past}"
     return f"This prior has not been scored before readings, but the default {past}"
@@ -66,10 +68,10 @@ def _kind(model: FittedModel) -> str | None:
     if prior.corrections:
         return None
     if prior.declaration.adapts_to_scene:
-        return "default, terrain withheld" if scene.terrain is None else "default"
+        return _default_kind(scene)
     if prior.model == "okumura-hata" and prior.variant in _SCORED_HATAS:
         return "Hata"
-    if name := _TERRAIN_MODELS.get(prior.model):
+    if (name := _TERRAIN_MODELS.get(prior.model)) and needs_word(prior, scene):
         if any(is_bare(site, prior, scene) for site in model.sites):
             return name
         if all(site.surroundings for site in model.sites):
@@ -77,10 +79,14 @@ def _kind(model: FittedModel) -> str | None:
     return None
 
 
+def _default_kind(scene: Scene) -> str:
+    return "default, terrain withheld" if scene.terrain is None else "default"
+
+
 def _most_missed(model: FittedModel) -> str | None:
     """Of what can be given without a survey, that which leaves most uncertainty."""
     sites, prior, scene = model.sites, model.prior, model.scene
-    word = "a word for the surroundings"
+    word = "naming the surroundings"
     missing = (
         (word, any(is_bare(site, prior, scene) for site in sites)),
         ("each site's power", any("power_dbm" in site.assumed for site in sites)),

@@ -1,6 +1,6 @@
 """One path's loss by each model, computed as it is for a map with that prior."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from covermap.core.constants import STANDARD_K_FACTOR
 from covermap.core.errors import InputError
@@ -9,6 +9,7 @@ from covermap.environment.paths import Paths
 from covermap.environment.radials import FILLED, MISSING
 from covermap.links.request import LinkRequest
 from covermap.propagation.features import DIFFRACTION
+from covermap.propagation.levels import lacks_clutter
 from covermap.propagation.link import Link
 from covermap.propagation.prior import Prior
 from covermap.propagation.registry import all_models, find_model
@@ -40,9 +41,17 @@ class Loss:
 
 
 def chosen_loss(path: Paths, request: LinkRequest) -> Loss:
-    return _loss(
-        path, Prior.parse(AUTO_PRIOR if request.prior == "auto" else request.prior), request
+    prior = Prior.parse(AUTO_PRIOR if request.prior == "auto" else request.prior)
+    loss, word = _loss(path, prior, request), path.site.surroundings
+    if not word or not lacks_clutter([part.configured for part in prior.parts], path.scene):
+        return loss
+    site = replace(path.site, surroundings=None)
+    bare = _loss(Paths(path.scene, site, path.x_m, path.y_m, path.rx_height_m), prior, request)
+    text = (
+        f"The loss includes {loss.loss_db - bare.loss_db:.0f} dB for {word} surroundings, which "
+        "the profile does not show. Leave them out if both antennas are clear of roofs and trees."
     )
+    return replace(loss, notes=[*loss.notes, Note("assumed", text)])
 
 
 def other_losses(

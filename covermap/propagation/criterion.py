@@ -119,6 +119,10 @@ def choose_criterion(
         value = given
         if value is None:
             value, note = _default(sites, criterion, way)
+            if margin_db := options.fade_margin_db:
+                note = Note(
+                    note.kind, f"{note.text} The fade margin adds {margin_db:g} dB to that."
+                )
             notes.append(note)
         thresholds.append((way, value))
         notes += _return_notes(sites, criterion, way)

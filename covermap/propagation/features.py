@@ -13,7 +13,7 @@ FeatureKind = Literal[
 
 # The features that a link budget may have whichever model it starts from.
 DIFFRACTION, CLUTTER = "diffraction", "clutter"
-LOCAL_CLUTTER = "local_clutter"  # what the layers add to the clutter of the site's surroundings
+LOCAL_CLUTTER = "local_clutter"  # the part of the clutter by which the layers depart from the word
 PATTERN, EFFECTIVE_HEIGHT = "pattern", "effective_height"
 
 
@@ -47,14 +47,12 @@ class Relief(NamedTuple):
 
     rise_m: Values = 0.0  # of the ground at the place, above the site's
     hollow_m: Values = 0.0  # of the average ground, below the straight line between those two
-    ends_at_sea: Flags | bool = False  # the place is at exactly 0 m, and the site is not
+    at_sea_level: Flags | bool = False  # the ground at the place is at exactly 0 m
 
     @classmethod
     def of(cls, site_m: Values, place_m: Floats, mean_m: Floats) -> Self:
         """From the ground's height at each end of the profiles, and its mean along them."""
-        return cls(
-            place_m - site_m, (site_m + place_m) / 2 - mean_m, (place_m == 0) & (site_m != 0)
-        )
+        return cls(place_m - site_m, (site_m + place_m) / 2 - mean_m, place_m == 0)
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,8 @@ def link_budget(parts: Sequence[ConfiguredModel], paths: Paths) -> Budget:
     if needs_word and site.surroundings:
         relief = next((each.relief for each in losses if each.relief), Relief())
         is_profiled = DIFFRACTION in features
-        bare_db = features[DIFFRACTION].loss_db if is_profiled else _excess_db(losses[0], link)
+        hills_db = features[DIFFRACTION].loss_db if is_profiled else 0.0
+        bare_db = np.asarray(hills_db + _ground_db(main, losses[0], link))
         cluttered = among_clutter(paths, link, bare_db, relief if is_profiled else None)
         features |= cluttered.features
         loss_db = loss_db + cluttered.loss_db - bare_db
@@ -100,12 +101,16 @@ def lacks_clutter(parts: Sequence[ConfiguredModel], scene: Scene) -> bool:
     main = parts[0].model
     if main.category != "terrain" or scene.indoors:
         return False
-    reads_cover = "clutter" in scene.obstacles and any(p.model.includes_clutter for p in parts)
+    cover = scene.obstacles.get("clutter")
+    has_heights = cover is not None and np.isfinite(cover.cover.height_m).any()
+    reads_cover = has_heights and any(part.model.includes_clutter for part in parts)
     return not (reads_cover or any("clutter" in part.model.mechanisms for part in parts))
 
 
-def _excess_db(loss: PathLoss, link: Link) -> Floats:
-    return np.asarray(loss.loss_db - link.free_space_db)
+def _ground_db(main: ConfiguredModel, loss: PathLoss, link: Link) -> Values:
+    """What a model loses beyond free space and its diffraction, such as a plane earth's loss."""
+    spreading_db = np.maximum(link.free_space_db, 0.0) if main.model.kind == "loss" else 0.0
+    return loss.loss_db - loss.diffraction_db - spreading_db
 
 
 def _link(corrections: Sequence[ConfiguredModel], paths: Paths) -> Link:

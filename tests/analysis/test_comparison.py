@@ -41,11 +41,11 @@ def test_the_model_that_made_a_table_wins(model, variant, span_m):
 
 def test_the_model_that_made_a_survey_wins():
     xy_m, sites = simulated.scatter(600, 6000), simulated.sites(azimuth_deg=90, beamwidth_deg=120)
-    truth = covermap.CoverageModel(sites, prior="okumura-hata:suburban")
+    truth = covermap.CoverageModel(sites, prior="okumura-hata:quasi-open")
     level_dbm = truth.predict(simulated.places(xy_m))["level_dbm"]
     level_dbm += simulated.shadow_db(xy_m, 4, 100)
     comparison = compare_models(simulated.places(xy_m, level_dbm=level_dbm), sites)
-    assert str(comparison.best) == "okumura-hata:suburban"
+    assert str(comparison.best) == "okumura-hata:quasi-open"
     assert comparison.entries[0].published.rmse_db == pytest.approx(4, abs=0.5)
     assert comparison.left_out["itm"] == "Needs terrain."
     assert "building footprints" in comparison.left_out["dominant-path"]

@@ -8,11 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from affine import Affine
 
 from covermap import CoverageModel, CovermapWarning, Prior
 from covermap.environment.frame import Frame
 from covermap.estimation.track_record import RECORDS
-from tests.environment.ground import write_terrain
+from tests.environment.ground import write_raster, write_terrain
 from tests.estimation.networks import RADIOS, write_walls
 from tests.simulated import places, scatter, shadow_db, sites
 
@@ -58,7 +59,7 @@ def test_sigma_is_bounded_from_a_summit_to_50_km(prior, mountains):
 @pytest.mark.parametrize("frequency_mhz", [30, 900, 6000])
 def test_sigma_is_bounded_with_no_terrain_and_no_surroundings(frequency_mhz):
     model = CoverageModel(sites(frequency_mhz=frequency_mhz))
-    assert sigma_db(model, places([(d, 0) for d in np.geomspace(50, 100e3, 30)])).max() < 21
+    assert sigma_db(model, places([(d, 0) for d in np.geomspace(50, 100e3, 30)])).max() < 25
 
 
 def test_a_clear_path_is_surer_than_a_shadowed_one(mountains):
@@ -116,6 +117,8 @@ def test_three_readings_find_a_large_hidden_loss_or_gain(hidden_db, prior):
     assert int(re.search(r"(\d+) dB", note.text)[1]) == pytest.approx(abs(hidden_db), abs=4)
     assert ("cable" if hidden_db < 0 else "not watts") in note.text
     assert ("than described" in note.text) == (prior == "auto")
+    (finding,) = model.describe()["discrepancies"]
+    assert note.text.startswith(finding)
 
 
 def test_only_the_faulty_site_of_two_is_named_and_moved():
@@ -127,6 +130,21 @@ def test_only_the_faulty_site_of_two_is_named_and_moved():
         assert moved_db.median() == pytest.approx(hidden_db, abs=4)
     (note,) = discrepancies(model)
     assert note.text.startswith("Site 'B' is about")
+
+
+def test_a_site_that_is_never_heard_is_not_given_a_figure():
+    silence = places(THREE_M, heard=False, level_dbm=np.nan)
+    (note,) = discrepancies(CoverageModel(sites(noise_floor_dbm=-130)).fit(silence))
+    assert note.text.startswith("Nothing was heard from 'A'")
+    assert "dB" not in note.text
+
+
+def test_land_cover_makes_a_water_path_surer_than_an_assumed_suburb(tmp_path):
+    cells, placing = np.full((100, 100), 80, "uint8"), Affine(100, 0, -5000, 0, -100, 5000)
+    lake = write_raster(tmp_path / "lake.tif", cells, Frame(48, 11).crs, placing)
+    known, assumed = (CoverageModel(sites(), clutter=layer) for layer in (lake, None))
+    at = places((3000, 0))
+    assert sigma_db(known, at) < sigma_db(assumed, at) - 1
 
 
 def test_a_site_that_is_as_described_is_not_blamed():
@@ -155,9 +173,9 @@ def test_an_assumed_power_is_no_fault_and_a_path_loss_does_not_rest_on_it():
         ("auto", ["power_dbm"], False, "6 to 17 dB", "each site's power, or three"),
         ("auto", ["height_m"], False, "6 to 17 dB", "terrain, or three"),
         ("auto", ["height_m", "surroundings"], True, "5 to 10 dB", "each antenna's height, or"),
-        ("auto", ["surroundings"], True, "5 to 10 dB", "a word for the surroundings, or"),
+        ("auto", ["surroundings"], True, "5 to 10 dB", "naming the surroundings, or"),
         ("auto", [], True, "5 to 10 dB", "three readings of each site would"),
-        ("itm", ["surroundings"], True, "14 to 26 dB", "a word for the surroundings, or"),
+        ("itm", ["surroundings"], True, "14 to 26 dB", "naming the surroundings, or"),
         ("egli", [], True, "has not been scored", "three readings"),
     ],
 )

@@ -282,3 +282,12 @@ def test_an_interval_at_either_extreme_is_one_figure(ends, text):
 )
 def test_a_correction_has_the_digits_that_its_sd_warrants(value, sd, unit, text):
     assert wording.correction({"value": value, "sd": sd, "unit": unit}) == text
+
+
+def test_the_verdict_names_a_site_that_is_far_weaker_than_described(tmp_path):
+    model = CoverageModel(one_site(power_dbm=30, gain_dbi=0))
+    spots = pd.DataFrame({"lat": [52.005, 51.99, 52.0], "lon": [5.0, 5.005, 4.97]})
+    model.fit(spots.assign(level_dbm=model.predict(spots)["level_dbm"] - 30))
+    page = report(tmp_path, model, cell_m=200)
+    assert "dB weaker than described." in page.facts["verdict"]["trust"]
+    assert "Check the cable" in page.text

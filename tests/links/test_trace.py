@@ -177,3 +177,11 @@ def test_files_keep_a_sites_name_as_text(terrain, tmp_path, to):
 def test_bad_input_is_named(trace, to, options, message):
     with pytest.raises(CovermapError, match=message):
         trace(to, **options)
+
+
+def test_a_link_says_what_its_surroundings_cost(trace):
+    bare, town = (trace(WEST, mast, rx_height_m=2) for mast in ({}, {"surroundings": "urban"}))
+    added_db = town["budget"]["loss_db"] - bare["budget"]["loss_db"]
+    assert added_db > 10
+    assert f"includes {added_db:.0f} dB for urban surroundings" in str(town["notes"])
+    assert "surroundings" not in str(bare["notes"])

@@ -119,7 +119,7 @@ def test_a_summit_sees_over_the_clutter(terrain):
     assert mapped_db((10e3, 0)) - free_db > 35
 
 
-@pytest.mark.parametrize("prior", ["itm", "itu-p1812", "deygout"])
+@pytest.mark.parametrize("prior", ["itm", "itu-p1812", "deygout", "edwards-durkin"])
 def test_a_terrain_model_warns_of_no_clutter_and_takes_a_word(prior, terrain):
     xy_m, ground = scatter(40, 1500) + 2000, terrain(lambda x_m, y_m: 200)
     with pytest.warns(CovermapWarning, match="is used with no clutter for 'A'"):
@@ -157,6 +157,41 @@ def test_land_cover_gives_each_place_its_own_surroundings(tmp_path):
     expected_db = [loss_db(w, distance_m=np.hypot(*at)) for w, at in zip(words, xy_m, strict=True)]
     found_db = mapped_db(xy_m, clutter=cover, surroundings="rural")
     assert found_db == pytest.approx(expected_db, abs=2)
+
+
+def test_p1812_takes_the_word_unless_land_cover_gives_it_heights(terrain, tmp_path):
+    def model(code):
+        cells = np.full((100, 100), code, "uint8")
+        cover = write_raster(
+            tmp_path / "c.tif", cells, FRAME.crs, Affine(50, 0, -2500, 0, -50, 2500)
+        )
+        flat = terrain(lambda x_m, y_m: 200)
+        return CoverageModel(sites(surroundings="rural"), "itu-p1812", terrain=flat, clutter=cover)
+
+    grass_dbm = model(30).predict(places((1000, 0)))["level_dbm"].item()
+    assert 40 - grass_dbm == pytest.approx(loss_db("rural", distance_m=1000), abs=0.5)
+    with pytest.warns(CovermapWarning, match="does not use the surroundings"):
+        trees = model(10)
+    assert "has not been scored" in trees.describe()["track_record"]
+
+
+def test_ground_at_sea_level_is_open_with_a_warning_unless_land_cover_says_otherwise(
+    terrain, tmp_path
+):
+    polder = terrain(lambda x_m, y_m: np.where(np.hypot(x_m, y_m) < 100, 1, -2))
+    with pytest.warns(CovermapWarning, match="Ground at 0 m is taken as open sea"):
+        sea_db = mapped_db((2000, 0), terrain=polder)
+    assert sea_db == pytest.approx(loss_db("open", distance_m=2000), abs=0.5)
+    built = np.full((100, 100), 50, "uint8")
+    cover = write_raster(tmp_path / "c.tif", built, FRAME.crs, Affine(50, 0, -2500, 0, -50, 2500))
+    land_db = mapped_db((2000, 0), terrain=polder, clutter=cover)
+    assert land_db == pytest.approx(loss_db("suburban", distance_m=2000), abs=0.5)
+
+
+def test_ground_as_low_as_a_site_at_sea_level_is_land_with_a_warning(terrain):
+    with pytest.warns(CovermapWarning, match="Ground at 0 m is taken as land"):
+        found_db = mapped_db((2000, 0), terrain=terrain(lambda x_m, y_m: 0))
+    assert found_db == pytest.approx(loss_db(distance_m=2000), abs=0.1)
 
 
 def test_buildings_make_a_town_of_open_ground(tmp_path):

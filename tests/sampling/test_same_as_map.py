@@ -87,3 +87,9 @@ def test_a_fade_margin_asks_as_much_of_new_sites_as_a_higher_threshold(model):
     with_margin = model.choose_sites(masts, -100, fade_margin_db=12, **how)
     assert with_margin.changes.equals(model.choose_sites(masts, -88, **how).changes)
     assert not with_margin.changes.equals(model.choose_sites(masts, -100, **how).changes)
+
+
+def test_a_plan_with_a_default_threshold_says_what_the_margin_adds():
+    plan = CoverageModel(sites(sensitivity_dbm=-130)).plan(2, radius_km=2, fade_margin_db=10)
+    assert plan.threshold_dbm == -120
+    assert any("The fade margin adds 10 dB" in note.text for note in plan.notes)

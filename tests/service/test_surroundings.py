@@ -21,6 +21,11 @@ def words_of(rows):
     return [row.get("surroundings") for row in rows]
 
 
+def expected_words(request):
+    """A link is also traced without the word, to say what that costs."""
+    return {"rural", None} if request.startswith("link") else {"rural"}
+
+
 def run(line):
     with pytest.raises(SystemExit, match=r"^0$"):
         main(f"{line} --sites sites.csv --surroundings rural".split())
@@ -106,7 +111,7 @@ def test_a_query_passes_it_on(route, idle_api, seen):
     idle_api.ok("PUT", "layers/terrain", files=terrain_file())
     idle_api.ok("POST", "readings", json=readings(40))
     idle_api.ok("GET", f"{route}&surroundings=rural")
-    assert seen == {"rural"}
+    assert seen == expected_words(route)
 
 
 @pytest.mark.parametrize(
@@ -121,7 +126,7 @@ def test_a_query_passes_it_on(route, idle_api, seen):
 )
 def test_a_command_passes_it_on(command, folder, seen):
     run(command)
-    assert seen == {"rural"}
+    assert seen == expected_words(command)
 
 
 def test_the_map_command_reports_it(folder):

@@ -41,6 +41,8 @@ _NEAR_BEND, _FAR_BEND = -0.5, 0.1
 _FOOT_HEIGHTS = 4.0
 # What a survey shows of the ground's height holds over about this much, not up a mountain.
 _GROUND_SPAN_M = 150.0
+# A layer may mistake one kind of town for another, but seldom a lake for a town.
+_LOCAL_SPAN_DB = 12.0
 _FACTOR_SD = 0.4, 0.15  # prior deviations of a ray model's figures, as shares: shared, and own
 
 
@@ -60,8 +62,9 @@ def path_terms(reference: Reference, paths: Paths, budget: Budget) -> dict[Term,
     rescaled = {features.PATTERN: PATTERN, features.EFFECTIVE_HEIGHT: EFFECTIVE_HEIGHT}
     if has_clutter:
         values[POWER_LAW] = _towards_power_law_db(reference, paths)
-        rescaled |= {features.CLUTTER: CLUTTER, features.LOCAL_CLUTTER: LOCAL_CLUTTER}
-        rescaled |= {features.DIFFRACTION: HILLS}
+        rescaled |= {features.CLUTTER: CLUTTER, features.DIFFRACTION: HILLS}
+    if features.LOCAL_CLUTTER in parts_db:
+        values[LOCAL_CLUTTER] = -_levelled(parts_db[features.LOCAL_CLUTTER], _LOCAL_SPAN_DB)
     values |= {term: -parts_db[name] for name, term in rescaled.items() if name in parts_db}
     if features.DIFFRACTION in parts_db and not has_clutter:
         values[GRAZING] = -np.minimum(parts_db[features.DIFFRACTION], GRAZING_UP_TO_DB)
@@ -71,8 +74,12 @@ def path_terms(reference: Reference, paths: Paths, budget: Budget) -> dict[Term,
     for name, factor in budget.factors.items():
         values[Term(name, "share added", *_FACTOR_SD, least=-1)] = -factor.loss_db
     if paths.scene.terrain is not None:
-        values[GROUND] = _GROUND_SPAN_M / 100 * np.tanh(paths.rise_m / _GROUND_SPAN_M)
-    return values | _obstacle_terms(paths, usual_db_m=0.0 if budget.counts_clutter else 0.08)
+        values[GROUND] = _levelled(paths.rise_m, _GROUND_SPAN_M) / 100
+    return values | _obstacle_terms(paths, budget)
+
+
+def _levelled(values: Floats, span: float) -> Floats:
+    return span * np.tanh(values / span)
 
 
 def _towards_power_law_db(reference: Reference, paths: Paths) -> Floats:
@@ -88,10 +95,15 @@ def _towards_power_law_db(reference: Reference, paths: Paths) -> Floats:
     return np.interp(np.log10(np.minimum(paths.distance_m, 10 * reference.range_m)), log_m, gap_db)
 
 
-def _obstacle_terms(paths: Paths, usual_db_m: float) -> dict[Term, Floats]:
-    values = {}
+def _obstacle_terms(paths: Paths, budget: Budget) -> dict[Term, Floats]:
+    cover, values = paths.scene.obstacles.get("clutter"), {}
+    # Land cover that gave the surroundings is already in the level, so little is left to add.
+    is_counted = cover and cover.surroundings and features.LOCAL_CLUTTER in budget.features
     for kind, crossed_m in paths.crossed_m.items():
-        term = Term(f"loss through {kind}", "dB a metre", 0.03, 0.015, usual_db_m, 0, freedom=2)
+        figures = 0.03, 0.015, 0.0 if budget.counts_clutter else 0.08
+        if cover and is_counted and kind in cover.kinds:
+            figures = 0.01, 0.005, 0.0
+        term = Term(f"loss through {kind}", "dB a metre", *figures, least=0, freedom=2)
         values[term] = -FULL_LOSS_DEPTH_M * np.log1p(crossed_m / FULL_LOSS_DEPTH_M)
     for layer, share in paths.known_share.items():
         # Ground that a layer does not cover is not open ground.

@@ -109,6 +109,8 @@ def verdict(facts: dict[str, Any]) -> dict[str, str]:
         if (indoors := facts.get("indoors")) and len(indoors["floors"]) > 1:
             none_here = "" if indoors["readings"] else ", and this one has no readings"
             sentences.insert(1, f"That test is of all floors together{none_here}.")
+    if discrepancies := facts["model"].get("discrepancies"):
+        sentences += [*discrepancies, "The warnings say what to check."]
     sentences += _assumed_power(facts)
     if unlocated:
         sentences.append(

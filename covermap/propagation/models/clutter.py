@@ -56,15 +56,16 @@ def among_clutter(
     """
     lie = relief or Relief()
     ranks = (rank_of(word),) * 2 if word else _ranks(paths, lie, paths.scene.surroundings)
+    if not word:
+        _tally_sea(paths, lie, ranks[1])
     loss_db, hills_db = excess_db(link, ranks, lie, bare_db)
     features = {}
     if relief is not None:
         features[DIFFRACTION] = Feature.unscaled("diffraction", hills_db)
-    uniform_db = loss_db
     if paths.scene.surroundings and not word:
         uniform_db = excess_db(link, _ranks(paths, lie, ()), lie, bare_db)[0]
         features[LOCAL_CLUTTER] = Feature.unscaled("clutter", loss_db - uniform_db)
-    features[CLUTTER] = Feature.unscaled("clutter", uniform_db - hills_db)
+    features[CLUTTER] = Feature.unscaled("clutter", loss_db - hills_db)
     return PathLoss(loss_db, features)
 
 
@@ -130,14 +131,33 @@ def terminal_db(frequency_mhz: Values, depth_m: Values) -> Values:
 
 def _ranks(paths: Paths, relief: Relief, grids: Sequence[SurroundingsGrid]) -> Ranks:
     site, scene = paths.site, paths.scene
-    ends = (np.array(site.x_m), np.array(site.y_m)), (paths.x_m, paths.y_m)
-    at_site, at_places = (ranks_at(grids, *xy_m, site.surroundings) for xy_m in ends)
-    if np.any(relief.ends_at_sea):
-        at_places = np.where(relief.ends_at_sea, OPEN, at_places)
+    at_site = ranks_at(grids, np.array(site.x_m), np.array(site.y_m), site.surroundings)
+    # Where the site is at 0 m too, that height is more likely a plain's than the sea's.
+    is_sea = np.logical_and(relief.at_sea_level, relief.rise_m != 0)
+    at_places = ranks_at(grids, paths.x_m, paths.y_m, site.surroundings, is_sea)
     if scene.terrain is None or not scene.terrain.is_surface:
         return at_site, at_places
     unresolved = np.interp(scene.terrain.cell_m(site), _RESOLVING_CELLS_M, (0, 1))
     return unresolved * at_site, unresolved * at_places
+
+
+def _tally_sea(paths: Paths, relief: Relief, rank: Values) -> None:
+    """Warn where only a height of 0 m says whether a place is sea, as that is worth 20 dB."""
+    has_cover = any(grid.is_complete for grid in paths.scene.surroundings)
+    if has_cover or not np.any(relief.at_sea_level) or rank_of(paths.site.surroundings) == OPEN:
+        return
+    is_level = relief.rise_m == 0
+    for text, places in (
+        (
+            "Ground at 0 m is taken as open sea. If it is land, give land cover",
+            np.equal(rank, OPEN) & ~is_level,
+        ),
+        (
+            "Ground at 0 m is taken as land, like the site's. If it is sea, give land cover",
+            is_level,
+        ),
+    ):
+        paths.caveats.add(text, paths.distance_m[relief.at_sea_level & places], "m")
 
 
 def _smooth_earth_db(link: Link, ends_db: Values) -> tuple[Floats, Floats]:

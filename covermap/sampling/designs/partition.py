@@ -26,7 +26,7 @@ class PartitionModel:
 
     p0_dbm: float
     slope_db: float  # a decade
-    loss_db_m: Floats  # for each of the scene's `crossing_kinds`, and never negative
+    loss_db_m: Floats  # for each kind of obstacle, and never negative
 
     @classmethod
     def fit(cls, paths: Paths, level_dbm: Floats) -> Self:

@@ -31,7 +31,7 @@ function headline() {
     if (!map) return;
     const { verdict, model, grid } = map.summary;
     const figures = [
-      [model.sites.length, "sites"],
+      [model.sites.length, model.sites.length === 1 ? "site" : "sites"],
       [model.readings, "readings"],
       [grid.cell_m, "m cells"],
     ].map(([value, name]) => el("div", {}, el("strong", {}, value.toLocaleString("en")), name));
