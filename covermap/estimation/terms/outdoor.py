@@ -8,7 +8,7 @@ from covermap.environment.surroundings import rank_of
 from covermap.estimation.terms import Reference, Term
 from covermap.propagation import features
 from covermap.propagation.levels import Budget
-from covermap.propagation.models.clutter import SHARES, flat_curve, left_out_db
+from covermap.propagation.models.clutter import CURVE_LOG_M, SHARES, flat_curve_db, left_out_db
 
 # The deviations are those of a site that is as described. Heavy tails allow for one that is not.
 OFFSET = Term("offset", "dB", shared_sd=3, own_sd=2, freedom=1)
@@ -84,8 +84,8 @@ def _levelled(values: Floats, span: float) -> Floats:
 
 def _towards_power_law_db(reference: Reference, paths: Paths) -> Floats:
     """What replacing the clutter's curve by a power law adds, if they meet at the reference."""
-    site = paths.site
-    log_m, curve_db = flat_curve(
+    site, log_m = paths.site, CURVE_LOG_M
+    curve_db = flat_curve_db(
         site.frequency_mhz, site.height_m, reference.height_m, site.surroundings
     )
     slant_log_m = np.log10(np.hypot(10**log_m, site.height_m - reference.height_m))

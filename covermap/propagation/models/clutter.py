@@ -43,6 +43,9 @@ _CLEAR_WITHIN_M = 50.0  # a path much shorter than this seldom has anything in i
 # A surface model with cells as fine as the first shows each house and tree. With the second, none.
 _RESOLVING_CELLS_M = (5.0, 30.0)
 
+# Steps of 1% in distance, from 1 m to half way round the earth.
+CURVE_LOG_M = np.linspace(0, 7.3, 1701)
+
 Ranks = tuple[Values, Values]  # of the site's surroundings, and of each place's
 
 
@@ -54,6 +57,15 @@ def among_clutter(
     With no `relief` there is no terrain, and the whole of it is the clutter feature. A `word` for
     the surroundings overrules the site's and the layers'.
     """
+    site, heights_m = paths.site, np.ravel(link.rx_height_m)
+    is_uniform = bare_db is None and (word or not paths.scene.surroundings)
+    if is_uniform and len(heights_m) and not np.ptp(heights_m):
+        # The loss then depends on distance alone, and a table is ten times as quick.
+        curve_db = flat_curve_db(
+            site.frequency_mhz, site.height_m, float(heights_m[0]), word or site.surroundings
+        )
+        loss_db = np.interp(np.log10(link.distance_m), CURVE_LOG_M, curve_db)
+        return PathLoss(loss_db, {CLUTTER: Feature.unscaled("clutter", loss_db)})
     lie = relief or Relief()
     ranks = (rank_of(word),) * 2 if word else _ranks(paths, lie, paths.scene.surroundings)
     if not word:
@@ -95,13 +107,12 @@ def excess_db(
 
 
 @lru_cache(maxsize=1024)
-def flat_curve(
+def flat_curve_db(
     frequency_mhz: float, tx_height_m: float, rx_height_m: float, word: str | None
-) -> tuple[Floats, Floats]:
-    """A table of log distance in metres, and the loss beyond free space there with no terrain."""
-    log_m = np.linspace(0, 6, 301)
-    link = Link(frequency_mhz, 10**log_m, tx_height_m, rx_height_m)
-    return log_m, excess_db(link, (rank_of(word),) * 2, Relief())[0]
+) -> Floats:
+    """The loss beyond free space with no terrain and no layers, at each of `CURVE_LOG_M`."""
+    link = Link(frequency_mhz, 10**CURVE_LOG_M, tx_height_m, rx_height_m)
+    return excess_db(link, (rank_of(word),) * 2, Relief())[0]
 
 
 def left_out_db(paths: Paths, bare_db: Values) -> Floats:
