@@ -30,7 +30,7 @@ Constants = tuple[Triples, Triples, float]
 
 # Single-precision constants leave each loop in the precision of its arrays.
 _ZERO, _ONE, _CUT_OFF, _STEP = np.array([0, 1, 20, -1 / 32], np.float32)
-_T2, _T3, _T4, _T5, _T6 = np.array([1 / 2, 1 / 6, 1 / 24, 1 / 120, 1 / 720], np.float32)
+_T2, _T3, _T4, _T5 = np.array([1 / 2, 1 / 6, 1 / 24, 1 / 120], np.float32)
 _TINY = 1e-12
 
 
@@ -38,7 +38,7 @@ _TINY = 1e-12
 def _decay(lengths: float) -> float:
     """exp(-lengths) to 1e-8, as a short series squared five times: `exp` would not vectorise."""
     t = min(lengths, _CUT_OFF) * _STEP
-    e = _ONE + t * (_ONE + t * (_T2 + t * (_T3 + t * (_T4 + t * (_T5 + t * _T6)))))
+    e = _ONE + t * (_ONE + t * (_T2 + t * (_T3 + t * (_T4 + t * _T5))))
     for _ in range(5):
         e *= e
     return e

@@ -127,8 +127,8 @@ class Kriging:
         system = self._solve(site, self._tree().around(site, box, *nodes))
         points = system.points.copy()
         points[[X, Y]] -= box[:2, None]
-        dense = np.vstack([system.mean, system.trend_error])
-        return points.astype(np.float32), in_fours(system.explained), in_fours(dense)
+        matrices = system.explained, system.mean[None], system.trend_error
+        return points.astype(np.float32), *map(in_fours, matrices)
 
     def _solve(self, site: int, aggregates: Aggregates) -> _System:
         matrix, design, columns = self._unexplained_design(site, aggregates)

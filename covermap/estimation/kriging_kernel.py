@@ -32,13 +32,14 @@ def krige_block(
     constants: Constants,
     known: Floats,
     explained: Floats,
-    dense: Floats,
+    to_mean: Floats,
+    trend_error: Floats,
 ) -> None:
     """Add one block's weight, mean and change of variance to `sums`, for each of its places."""
     lanes = np.zeros((ROWS, _LANES), np.float32)
-    inputs = np.zeros((dense.shape[1], _LANES), np.float32)
-    results, totals = np.empty((4, _LANES), np.float32), np.empty((2, _LANES))
-    mean, change = totals[0], totals[1]
+    inputs = np.zeros((trend_error.shape[1], _LANES), np.float32)
+    results, mean = np.empty((4, _LANES), np.float32), np.empty(_LANES, np.float32)
+    change = np.empty(_LANES)
     for start in range(0, len(places), _LANES):
         batch = places[start : start + _LANES]
         for row in range(ROWS):
@@ -53,12 +54,10 @@ def krige_block(
         for row in range(0, len(explained), 4):
             _multiply(results, explained, row, inputs, row + 4)  # it is lower triangular
             _add_squares(change, results, -1.0)
-        for row in range(0, len(dense), 4):
-            _multiply(results, dense, row, inputs, len(inputs))
-            if row == 0:
-                for lane in range(_LANES):
-                    mean[lane], results[0, lane] = results[0, lane], 0
+        for row in range(0, len(trend_error), 4):
+            _multiply(results, trend_error, row, inputs, len(inputs))
             _add_squares(change, results, 1.0)
+        _multiply_one(mean, to_mean, inputs)
         for lane, place in enumerate(batch):
             weight = weights[start + lane]
             sums[place, 0] += weight
@@ -84,6 +83,18 @@ def _multiply(out: Floats, matrix: Floats, row: int, inputs: Floats, columns: in
             out[1, lane] += b0 * v0 + b1 * v1 + b2 * v2 + b3 * v3
             out[2, lane] += c0 * v0 + c1 * v1 + c2 * v2 + c3 * v3
             out[3, lane] += d0 * v0 + d1 * v1 + d2 * v2 + d3 * v3
+
+
+@njit(inline="always", fastmath=True)
+def _multiply_one(out: Floats, matrix: Floats, inputs: Floats) -> None:
+    """The first row of `matrix @ inputs`."""
+    out[:] = 0
+    for k in range(0, len(inputs), 4):
+        a0, a1, a2, a3 = _four(matrix, 0, k)
+        for lane in range(_LANES):
+            v0, v1 = inputs[k, lane], inputs[k + 1, lane]
+            v2, v3 = inputs[k + 2, lane], inputs[k + 3, lane]
+            out[lane] += a0 * v0 + a1 * v1 + a2 * v2 + a3 * v3
 
 
 @njit(inline="always")
