@@ -105,6 +105,8 @@ def _rmse_with(constants: Mapping[str, float], surveys: Sequence[Survey], row: s
     with ExitStack() as patches:
         for name, value in constants.items():
             patches.enter_context(patch.object(clutter, name, value))
+        clutter.flat_curve_db.cache_clear()
+        patches.callback(clutter.flat_curve_db.cache_clear)
         return first_maps(surveys, row).loc["RMSE"]
 
 
