@@ -64,7 +64,7 @@ def among_clutter(
         curve_db = flat_curve_db(
             site.frequency_mhz, site.height_m, float(heights_m[0]), word or site.surroundings
         )
-        loss_db = np.interp(np.log10(link.distance_m), CURVE_LOG_M, curve_db)
+        loss_db: Floats = np.interp(np.log10(link.distance_m), CURVE_LOG_M, curve_db)
         return PathLoss(loss_db, {CLUTTER: Feature.unscaled("clutter", loss_db)})
     lie = relief or Relief()
     ranks = (rank_of(word),) * 2 if word else _ranks(paths, lie, paths.scene.surroundings)
