@@ -40,6 +40,11 @@ class Scene:
         return ("terrain",) * (self.terrain is not None) + tuple(self.obstacles)
 
     @property
+    def cover_gives_surroundings(self) -> bool:
+        """Whether there is land cover whose classes tell what stands on the ground."""
+        return any(grid.is_complete for grid in self.surroundings)
+
+    @property
     def notes(self) -> tuple[Note, ...]:
         notes = [] if self.terrain is None else list(self.terrain.notes)
         notes += [note for layer in self.obstacles.values() for note in layer.notes]

@@ -6,9 +6,8 @@ from covermap.core.notes import Note
 from covermap.core.site import Site
 from covermap.environment.scene import Scene
 from covermap.environment.surroundings import USUAL, WORDS
-from covermap.propagation.levels import lacks_clutter
 from covermap.propagation.noise import name_sites
-from covermap.propagation.prior import Prior, PriorLike
+from covermap.propagation.prior import Prior, PriorLike, needs_word
 
 _ADVICE = f"Give surroundings as {', '.join(WORDS[:-1])} or {WORDS[-1]}."
 
@@ -30,7 +29,7 @@ def why_chosen(spec: PriorLike, *, indoors: bool) -> str:
 
 def assumes_surroundings(site: Site, prior: Prior, scene: Scene) -> bool:
     """Whether the prior needs surroundings that no word and no land cover gives."""
-    return _lacks_word(site, prior) and not any(grid.is_complete for grid in scene.surroundings)
+    return _lacks_word(site, prior) and not scene.cover_gives_surroundings
 
 
 def is_bare(site: Site, prior: Prior, scene: Scene) -> bool:
@@ -66,8 +65,3 @@ def _lacks_word(site: Site, prior: Prior) -> bool:
 
 def _adapts(prior: Prior) -> bool:
     return prior.declaration.adapts_to_scene and "surroundings" not in prior.arguments
-
-
-def needs_word(prior: Prior, scene: Scene) -> bool:
-    """Whether the prior is a terrain model that only `surroundings` can give clutter."""
-    return lacks_clutter([part.configured for part in prior.parts], scene)

@@ -6,7 +6,8 @@ import numpy as np
 
 from covermap.environment.scene import Scene
 from covermap.estimation.fitted import FittedModel
-from covermap.estimation.prior_choice import assumes_surroundings, is_bare, needs_word
+from covermap.estimation.prior_choice import assumes_surroundings, is_bare
+from covermap.propagation.prior import needs_word
 
 
 class ErrorRange(NamedTuple):

@@ -9,9 +9,8 @@ from covermap.environment.paths import Paths
 from covermap.environment.radials import FILLED, MISSING
 from covermap.links.request import LinkRequest
 from covermap.propagation.features import DIFFRACTION
-from covermap.propagation.levels import lacks_clutter
 from covermap.propagation.link import Link
-from covermap.propagation.prior import Prior
+from covermap.propagation.prior import Prior, needs_word
 from covermap.propagation.registry import all_models, find_model
 
 # The complete method of ITU-R P.526: it holds at any frequency, on clear paths and blocked ones.
@@ -43,7 +42,7 @@ class Loss:
 def chosen_loss(path: Paths, request: LinkRequest) -> Loss:
     prior = Prior.parse(AUTO_PRIOR if request.prior == "auto" else request.prior)
     loss, word = _loss(path, prior, request), path.site.surroundings
-    if not word or not lacks_clutter([part.configured for part in prior.parts], path.scene):
+    if not word or not needs_word(prior, path.scene):
         return loss
     site = replace(path.site, surroundings=None)
     bare = _loss(Paths(path.scene, site, path.x_m, path.y_m, path.rx_height_m), prior, request)

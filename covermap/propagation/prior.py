@@ -15,9 +15,10 @@ from covermap.core.checks import check_name
 from covermap.core.errors import InputError
 from covermap.core.notes import Note
 from covermap.environment.paths import Paths
+from covermap.environment.scene import Scene
 from covermap.propagation import prior_formats
 from covermap.propagation.declaration import LINK_WORDS, ConfiguredModel, Model
-from covermap.propagation.levels import Budget, link_budget
+from covermap.propagation.levels import Budget, lacks_clutter, link_budget
 from covermap.propagation.link import Link
 from covermap.propagation.registry import find_model
 
@@ -383,6 +384,11 @@ class Prior:
                 f"Add it to one, as in 'free-space + {self}'."
             )
         return self
+
+
+def needs_word(prior: Prior, scene: Scene) -> bool:
+    """Whether the prior is a terrain model that only `surroundings` can give clutter."""
+    return lacks_clutter([part.configured for part in prior.parts], scene)
 
 
 def check_spread_db(spread_db: Any) -> float | None:

@@ -97,11 +97,12 @@ def _towards_power_law_db(reference: Reference, paths: Paths) -> Floats:
 
 def _obstacle_terms(paths: Paths, budget: Budget) -> dict[Term, Floats]:
     cover, values = paths.scene.obstacles.get("clutter"), {}
+    has_local = features.LOCAL_CLUTTER in budget.features
     # Land cover that gave the surroundings is already in the level, so little is left to add.
-    is_counted = cover and cover.surroundings and features.LOCAL_CLUTTER in budget.features
+    counted = cover.kinds if cover and cover.surroundings and has_local else ()
     for kind, crossed_m in paths.crossed_m.items():
         figures = 0.03, 0.015, 0.0 if budget.counts_clutter else 0.08
-        if cover and is_counted and kind in cover.kinds:
+        if kind in counted:
             figures = 0.01, 0.005, 0.0
         term = Term(f"loss through {kind}", "dB a metre", *figures, least=0, freedom=2)
         values[term] = -FULL_LOSS_DEPTH_M * np.log1p(crossed_m / FULL_LOSS_DEPTH_M)

@@ -29,6 +29,7 @@ from covermap.propagation.features import (
 )
 from covermap.propagation.itu import smooth_earth
 from covermap.propagation.link import Link, Values
+from covermap.propagation.models.diffraction import knife_edge_db
 from covermap.propagation.models.hata import large_city_db, suburb_gain_db
 
 # How much of a town's loss each rank of surroundings has. The first two follow Hata's open and
@@ -57,15 +58,6 @@ def among_clutter(
     With no `relief` there is no terrain, and the whole of it is the clutter feature. A `word` for
     the surroundings overrules the site's and the layers'.
     """
-    site, heights_m = paths.site, np.ravel(link.rx_height_m)
-    is_uniform = bare_db is None and (word or not paths.scene.surroundings)
-    if is_uniform and len(heights_m) and not np.ptp(heights_m):
-        # The loss then depends on distance alone, and a table is ten times as quick.
-        curve_db = flat_curve_db(
-            site.frequency_mhz, site.height_m, float(heights_m[0]), word or site.surroundings
-        )
-        loss_db: Floats = np.interp(np.log10(link.distance_m), CURVE_LOG_M, curve_db)
-        return PathLoss(loss_db, {CLUTTER: Feature.unscaled("clutter", loss_db)})
     lie = relief or Relief()
     ranks = (rank_of(word),) * 2 if word else _ranks(paths, lie, paths.scene.surroundings)
     if not word:
@@ -137,7 +129,7 @@ def terminal_db(frequency_mhz: Values, depth_m: Values) -> Values:
     """The loss of an antenna this far below the roofs (ITU-R P.2108, section 3.1)."""
     angle_deg = np.degrees(np.arctan(depth_m / _STREET_M))
     v = 0.342 * np.sqrt(frequency_mhz / 1000 * depth_m * angle_deg)
-    return 6.9 + 20 / np.log(10) * np.arcsinh(v - 0.1) - 6.03
+    return knife_edge_db(v) - 6.03
 
 
 def _ranks(paths: Paths, relief: Relief, grids: Sequence[SurroundingsGrid]) -> Ranks:
@@ -154,8 +146,8 @@ def _ranks(paths: Paths, relief: Relief, grids: Sequence[SurroundingsGrid]) -> R
 
 def _tally_sea(paths: Paths, relief: Relief, rank: Values) -> None:
     """Warn where only a height of 0 m says whether a place is sea, as that is worth 20 dB."""
-    has_cover = any(grid.is_complete for grid in paths.scene.surroundings)
-    if has_cover or not np.any(relief.at_sea_level) or rank_of(paths.site.surroundings) == OPEN:
+    is_settled = paths.scene.cover_gives_surroundings or rank_of(paths.site.surroundings) == OPEN
+    if is_settled or not np.any(relief.at_sea_level):
         return
     is_level = relief.rise_m == 0
     for text, places in (

@@ -9,14 +9,16 @@ from covermap.environment.fan import Fan
 from covermap.environment.paths import Paths
 from covermap.environment.surroundings import USUAL, WORDS, rank_of
 from covermap.propagation.declaration import ConfiguredModel, Parameter, register
-from covermap.propagation.features import PathLoss, Relief
+from covermap.propagation.features import CLUTTER, Feature, PathLoss, Relief
 from covermap.propagation.itu.profiles import Profiles
 from covermap.propagation.itu.smooth_earth import effective_radius_km
 from covermap.propagation.link import Link, Values
 from covermap.propagation.models.clutter import (
+    CURVE_LOG_M,
     LEAST_HEIGHT_M,
     among_clutter,
     excess_db,
+    flat_curve_db,
     lesser_db,
     troposcatter_db,
 )
@@ -26,11 +28,24 @@ _HEIGHTS_M = LEAST_HEIGHT_M, np.inf
 
 
 def _over_paths(part: ConfiguredModel, paths: Paths, link: Link) -> PathLoss:
-    bare_db = relief = None
-    if paths.scene.terrain is not None:
+    scene, word = paths.scene, part.arguments.get("surroundings")
+    heights_m = np.ravel(link.rx_height_m)
+    if scene.terrain is not None:
         bare_db, relief = sweep_excess_db(_sweep_bare_ground, part.variant, {}, paths)
-    excess = among_clutter(paths, link, bare_db, relief, part.arguments.get("surroundings"))
+        excess = among_clutter(paths, link, bare_db, relief, word)
+    elif (word or not scene.surroundings) and len(heights_m) and not np.ptp(heights_m):
+        excess = _from_table(paths.site, link, float(heights_m[0]), word)
+    else:
+        excess = among_clutter(paths, link, None, None, word)
     return PathLoss(np.maximum(link.free_space_db, 0) + excess.loss_db, excess.features)
+
+
+def _from_table(site: Site, link: Link, rx_height_m: float, word: str | None) -> PathLoss:
+    """Where the loss depends on distance alone, a table is ten times as quick."""
+    word = word or site.surroundings
+    curve_db = flat_curve_db(site.frequency_mhz, site.height_m, rx_height_m, word)
+    loss_db: Floats = np.interp(np.log10(link.distance_m), CURVE_LOG_M, curve_db)
+    return PathLoss(loss_db, {CLUTTER: Feature.unscaled("clutter", loss_db)})
 
 
 def _sweep_bare_ground(fan: Fan, site: Site, variant: str, caveats: Caveats) -> Floats:
