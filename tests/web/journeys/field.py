@@ -159,16 +159,23 @@ def test_entries_made_offline_survive_a_reload_and_arrive_once(field_survey, pho
     expect(phone.locator(".field-guide")).to_contain_text("Stop 3")
     assert field_survey.list("readings") == []
 
-    def lose_the_answer(route):
-        route.fetch()
-        route.abort()
+    # The page may try again at any moment, so every receipt is lost until the entry has been seen.
+    losing = True
 
-    phone.context.route("**/readings", lose_the_answer, times=1)
+    def lose_the_receipt(route):
+        response = route.fetch()
+        if losing and response.ok and route.request.method == "POST":
+            route.abort()
+        else:
+            route.fulfill(response=response)
+
+    phone.context.route("**/readings", lose_the_receipt)
     phone.context.set_offline(False)
     refused = phone.get_by_role("form", name="Refused entry")
     expect(refused).to_contain_text("stop 2 of Polder")
     expect(phone.get_by_text("1 entry is kept on this phone")).to_be_visible()
 
+    losing = False
     phone.reload()
     refused.get_by_label(f"{MAST}, level in dBm").fill("-90")
     press(phone, "Send again")
