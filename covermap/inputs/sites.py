@@ -22,6 +22,7 @@ from covermap.inputs.columns import SITES
 from covermap.inputs.formats import open_table
 from covermap.inputs.keywords import read_options
 from covermap.inputs.options import NO_OPTIONS, ReadOptions
+from covermap.inputs.placeholders import without_placeholders
 from covermap.inputs.table import Source, Table
 
 if TYPE_CHECKING:
@@ -124,7 +125,7 @@ def load_sites(
         raise LimitError(f"{table.name} is over the limit of {MAX_SITES:,} sites. Split it.")
     places = positions.exact_places(table)
     columns = {"id": _ids(table), **places}
-    table = with_frequency(table, options.frequency_mhz)
+    table = with_frequency(without_placeholders(table), options.frequency_mhz)
     # Cell databases give a technology and no frequency. They can be read, though not yet mapped.
     if "frequency_mhz" in table.rows or "technology" not in table.rows:
         columns["frequency_mhz"] = _frequencies_mhz(table)

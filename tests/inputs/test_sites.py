@@ -68,6 +68,41 @@ def test_nonsense_is_refused_with_its_row_and_cause(columns, message):
         place_sites(load_sites(two_sites(**columns)))
 
 
+@pytest.mark.parametrize(
+    ("column", "real"),
+    [
+        ("height_m", 12),
+        ("beamwidth_deg", 90),
+        ("bandwidth_mhz", 5),
+        ("subcarrier_khz", 15),
+        ("noise_floor_dbm", -100),
+        ("sensitivity_dbm", -120),
+        ("return_sensitivity_dbm", -120),
+    ],
+)
+@pytest.mark.parametrize("zero", [0, "0,0"])
+def test_a_zero_that_no_radio_has_counts_as_blank_with_a_note(column, real, zero):
+    table = load_sites(two_sites(azimuth_deg=40, **{column: [real, zero]}))
+    blank = load_sites(two_sites(azimuth_deg=40, **{column: [real, None]}))
+    assert place_sites(table)[1] == place_sites(blank)[1]
+    (note,) = table.notes
+    assert f"row 2: {column} is 0, which is taken to mean unknown" in note.text
+    assert (note.kind, note.lines) == ("assumed", (2,))
+
+
+def test_a_zero_power_gain_tilt_or_azimuth_is_a_real_figure():
+    table = load_sites(two_sites(power_dbm=0, gain_dbi=0, downtilt_deg=0, azimuth_deg=0))
+    site = place_sites(table)[1][0]
+    assert (site.power_dbm, site.azimuth_deg, table.notes) == (0, 0, ())
+
+
+def test_an_azimuth_and_beamwidth_of_zero_mean_omnidirectional():
+    table = load_sites(two_sites(azimuth_deg=0, beamwidth_deg=[0, 90]))
+    omni, north = place_sites(table)[1]
+    assert (omni.azimuth_deg, omni.beamwidth_deg, north.azimuth_deg) == (None, None, 0)
+    assert [note.lines for note in table.notes] == [(1,)]
+
+
 def test_no_sites_and_too_many_are_refused():
     with pytest.raises(InputError, match="no sites"):
         load_sites(two_sites()[:0])
