@@ -24,4 +24,10 @@ from .options import (
 )
 from .radio import Preset as Preset
 from .site import Site as Site, Surroundings as Surroundings
+from .tasks import (
+    Tasks as Tasks,
+    checkpoint as checkpoint,
+    in_turn as in_turn,
+    watched_by as watched_by,
+)
 from .text import quoted as quoted, some_quoted as some_quoted
