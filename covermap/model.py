@@ -18,7 +18,7 @@ from covermap.core.site import Site, Surroundings
 from covermap.coverage.options import GridOptions
 from covermap.environment.options import ClassHeights, Layer
 from covermap.estimation.fitted import FittedModel
-from covermap.estimation.fitting import NO_SITES, Fetch, ModelInputs
+from covermap.estimation.fitting import NO_SITES, Fetch, ModelInputs, update_fitted
 from covermap.estimation.options import Averaging, FitOptions, Method, ModelOptions
 from covermap.estimation.saved.model_file import load_fitted, save_fitted
 from covermap.estimation.setting import Setting
@@ -121,6 +121,30 @@ class CoverageModel:
         listed = self._listed_sites()
         self._fitted = ModelInputs(listed, self._options, [load_survey(survey)], options).fit()
         warn_about(note for note in self.notes if listed is None or note not in listed.notes)
+        return self
+
+    @documents(FitOptions)
+    def update(self, survey: Source, *, since: Moment = None, until: Moment = None) -> Self:
+        """Add readings to those that the model has, at a fraction of the cost of `fit`.
+
+        They are averaged as the earlier ones were. Only the sites near them are fitted again, and
+        those keep their covariance until their survey has grown by a quarter.
+
+        Parameters
+        ----------
+        survey : path or DataFrame
+            The new readings alone, in any form that `fit` takes.
+
+        Returns
+        -------
+        CoverageModel
+            This model. If the update fails, the model is left as it was.
+        """
+        if self._fitted is None:
+            return self.fit(survey, since=since, until=until)
+        told, options = set(self.notes), FitOptions(since=since, until=until)
+        self._fitted = update_fitted(self._fitted, [load_survey(survey)], options)
+        warn_about(note for note in self.notes if note not in told)
         return self
 
     @documents(GridOptions)

@@ -13,6 +13,7 @@ from .comparison.result import (
 from .comparison.scores import ErrorStatistics as ErrorStatistics
 from .comparison.table import TableTrial as TableTrial
 from .comparison.trials import SurveyTrial as SurveyTrial
+from .held_out import random_subset as random_subset
 from .regression.fit import fit_regression as fit_regression, make_regression as make_regression
 from .regression.request import (
     MAX_DEGREE as MAX_DEGREE,
@@ -28,8 +29,4 @@ from .regression.tables import (
     regression_summary as regression_summary,
     regression_tables as regression_tables,
 )
-from .validation import (
-    Validation as Validation,
-    random_subset as random_subset,
-    validate as validate,
-)
+from .validation import Validation as Validation, validate as validate

@@ -4,28 +4,35 @@ Whole blocks of the area are held out. Neighbouring readings are so strongly cor
 holding out single ones would understate any method's error.
 """
 
-from collections.abc import Iterator
+import io
 from dataclasses import asdict, dataclass
+from functools import partial
 from typing import Any
+from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
 from pandas import DataFrame, Series
 from scipy.special import ndtr
 
-from covermap.analysis.baselines import LevelPrediction, baselines
-from covermap.core.arrays import Floats, Ints
+from covermap.analysis.held_out import METHODS, BlockedSurvey, predict_held_out
+from covermap.core.arrays import Floats
 from covermap.core.constants import Z_90
+from covermap.core.digest import digest
+from covermap.core.tasks import Tasks, in_turn
+from covermap.core.version import __version__
 from covermap.coverage.bands import required_dbm
 from covermap.estimation.fitted import FittedModel
-from covermap.estimation.fitting import fit_means
 from covermap.estimation.local_means import NOISE_MARGIN_DB
+from covermap.estimation.setting import Setting
+from covermap.estimation.stage_cache import FORMAT, ByteCache
 from covermap.inputs.local import COUNT_PREFIX
 from covermap.propagation.criterion import Criterion
 
-FOLDS, BLOCKS_ACROSS, MIN_MEANS = 4, 8, 12
+MIN_MEANS = 12
 # A larger survey is sampled at random, to bound the time that validation takes.
 MAX_REFITTED, MAX_SCORED = 20_000, 8_000
+_MOST_SHARES = 4
 RELIABILITY_BINS = 10
 
 
@@ -53,7 +60,7 @@ class Validation:
 
     scores: list[Score]
     held_out: DataFrame
-    block_m: float
+    block_m: float  # the median, where there are several neighbourhoods
     folds: int
     refitted_means: int
 
@@ -77,47 +84,72 @@ class Validation:
         }
 
 
-def validate(model: FittedModel, threshold: Criterion | float) -> Validation | None:
-    """Cross-validate the model. None if the readings are too few or too close together."""
-    setting, means = model.setting, model.readings
-    means = means[random_subset(len(means), MAX_REFITTED)]
-    if (means["heard"] > 0).sum() < MIN_MEANS:
+def validate(
+    model: FittedModel,
+    threshold: Criterion | float,
+    tasks: Tasks = in_turn,
+    cache: ByteCache | None = None,
+) -> Validation | None:
+    """Cross-validate the model. None if the readings are too few or too close together.
+
+    Each neighbourhood is one task, unless `cache` has its predictions from an earlier call.
+    """
+    surveys = _blocked_surveys(model)
+    if sum((each.means["heard"] > 0).sum() for each in surveys) < MIN_MEANS:
         return None
-    fold, block_m = assign_folds(means, 2.0 if setting.scene.indoors else 10.0)
-    if len(folds := np.unique(fold)) < 2:
-        return None
+    means = pd.concat(each.means[each.is_scored] for each in surveys)
     where = (means[name].to_numpy() for name in ("site", "x_m", "y_m", "height_m"))
-    threshold_dbm = required_dbm(model, Criterion.of(threshold), *where)
-    truth, scored = _truth(means, threshold_dbm), random_subset(len(means), MAX_SCORED)
-    unfitted = fit_means(setting, means.iloc[:0])
-    predictions = pd.concat(
-        prediction
-        for held in folds
-        for prediction in _predict_held_out(
-            unfitted, means[fold != held], truth[scored & (fold == held)]
-        )
-    )
-    by_method = predictions.groupby("method", sort=False)
+    truth = _truth(means, required_dbm(model, Criterion.of(threshold), *where))
+    predictions = np.concatenate(_predictions(model.setting, surveys, tasks, cache), axis=-1)
+    by_method = {
+        method: truth.assign(method=method, level_dbm=level_dbm, sigma_db=sigma_db)
+        for method, (level_dbm, sigma_db) in zip(METHODS, predictions, strict=True)
+    }
     return Validation(
-        scores=[_score(str(method), rows) for method, rows in by_method],
-        held_out=by_method.get_group("covermap"),
-        block_m=block_m,
-        folds=len(folds),
-        refitted_means=len(means),
+        scores=[_score(method, rows) for method, rows in by_method.items()],
+        held_out=by_method["covermap"],
+        block_m=float(np.median([each.block_m for each in surveys])),
+        folds=max(len(each.folds) for each in surveys),
+        refitted_means=sum(int((each.fold >= 0).sum()) for each in surveys),
     )
 
 
-def random_subset(count: int, most: int) -> np.ndarray:
-    return np.random.default_rng(0).permutation(count) < most
+def _blocked_surveys(model: FittedModel) -> list[BlockedSurvey]:
+    """Of the groups that can be checked. They share the limits equally."""
+    surveyed = [(group, means) for group, means in model.grouped_readings() if len(means)]
+    least_block_m, shares = 2.0 if model.scene.indoors else 10.0, max(len(surveyed), 1)
+    # A thinned survey is harder to predict, so a large network is given more time instead.
+    used = MAX_REFITTED // min(shares, _MOST_SHARES)
+    surveys = (
+        BlockedSurvey.of(group, means, least_block_m, used, -(-MAX_SCORED // shares))
+        for group, means in surveyed
+    )
+    return [each for each in surveys if len(each.folds) > 1]
 
 
-def assign_folds(means: DataFrame, least_block_m: float = 10.0) -> tuple[Ints, float]:
-    """Each local mean's fold, assigned at random by square block, and the blocks' side."""
-    xy_m = means[["x_m", "y_m"]].to_numpy()
-    low, high = np.quantile(xy_m, [0.01, 0.99], axis=0)
-    block_m = max(float(np.max(high - low)) / BLOCKS_ACROSS, least_block_m)
-    _, block = np.unique((xy_m - low) // block_m, axis=0, return_inverse=True)
-    return np.random.default_rng(0).permutation(block.max() + 1)[block] % FOLDS, block_m
+def _predictions(
+    setting: Setting, surveys: list[BlockedSurvey], tasks: Tasks, cache: ByteCache | None
+) -> list[Floats]:
+    """What `predict_held_out` gives for each survey."""
+    work = partial(predict_held_out, setting)
+    if cache is None:
+        return list(tasks(work, zip(surveys)))
+    keys = [f"check/{digest(FORMAT, __version__, each.fingerprint(setting))}" for each in surveys]
+    found = [_recall(cache, key) for key in keys]
+    missing = [k for k, each in enumerate(found) if each is None]
+    for k, each in zip(missing, tasks(work, ((surveys[k],) for k in missing)), strict=True):
+        np.savez(file := io.BytesIO(), predictions=each)
+        cache.put(keys[k], file.getvalue())
+        found[k] = each
+    return [each for each in found if each is not None]
+
+
+def _recall(cache: ByteCache, key: str) -> Floats | None:
+    """None as well for an entry that is damaged."""
+    try:
+        return np.load(io.BytesIO(cache.get(key) or b""))["predictions"]
+    except (BadZipFile, EOFError, KeyError, ValueError):
+        return None
 
 
 def _truth(means: DataFrame, threshold_dbm: Floats) -> DataFrame:
@@ -133,34 +165,6 @@ def _truth(means: DataFrame, threshold_dbm: Floats) -> DataFrame:
     covered = (measured_dbm >= threshold_dbm).astype(float).where(is_scorable)
     places = means.filter(regex=f"^(site|x_m|y_m|floor|height_m|{COUNT_PREFIX}.*)$")
     return places.assign(measured_dbm=measured_dbm, covered=covered, threshold_dbm=threshold_dbm)
-
-
-def _predict_held_out(
-    unfitted: FittedModel, known: DataFrame, hidden: DataFrame
-) -> Iterator[DataFrame]:
-    """Each method's predictions for the hidden rows, by site. The prior is chosen again too."""
-    refitted = fit_means(unfitted.setting, known)
-    heard = _with_prior(refitted, known[known["heard"] > 0])
-    offset_db = _mean(heard["level_dbm"] - heard["prior_dbm"]) or 0.0
-    for site, rows in _with_prior(refitted, hidden).groupby("site"):
-        ours, untuned = (fit.estimate_rows(site, rows) for fit in (refitted, unfitted))
-        predictions = {
-            "covermap": LevelPrediction(ours.level_dbm, ours.sigma_db),
-            "untuned prior": LevelPrediction(untuned.level_dbm, untuned.sigma_db),
-            **baselines(heard[heard["site"] == site], rows, offset_db),
-        }
-        for method, prediction in predictions.items():
-            yield rows.assign(method=method, **prediction._asdict())
-
-
-def _with_prior(model: FittedModel, rows: DataFrame) -> DataFrame:
-    """The rows with their `range_m` from their site, and its untuned `prior_dbm` there."""
-    range_m, prior_dbm = np.empty((2, len(rows)))
-    for site, own in rows.groupby("site").indices.items():
-        paths = model.setting.paths_to(site, rows.iloc[own])
-        range_m[own] = paths.slant_m
-        prior_dbm[own] = model.prior.budget(paths).level_dbm
-    return rows.assign(range_m=range_m, prior_dbm=prior_dbm)
 
 
 def _score(method: str, rows: DataFrame) -> Score:

@@ -1,21 +1,24 @@
 """A fitted model: every site's level and its uncertainty, from the prior and any readings."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
-from pandas import DataFrame
+from pandas import DataFrame, Series
 
 from covermap.core.arrays import Floats
 from covermap.core.errors import InputError
 from covermap.core.notes import Caveats, Note
 from covermap.core.site import Site
+from covermap.core.tasks import checkpoint
 from covermap.environment.paths import Paths
 from covermap.environment.scene import Scene
 from covermap.estimation.classical import ClassicalKriging
+from covermap.estimation.design import means_by_group
 from covermap.estimation.group import Group, LossPosterior
+from covermap.estimation.options import Averaging
 from covermap.estimation.setting import Setting
 from covermap.inputs.local import only_floor
 from covermap.propagation.levels import Budget
@@ -46,6 +49,7 @@ class FittedModel:
     readings: DataFrame  # local means
     groups: tuple[Group, ...]
     classical: Mapping[int, ClassicalKriging]  # the sites for which PyKrige replaces the group
+    averaging: Averaging = "db"  # of the readings in each local mean
     survey_notes: tuple[Note, ...] = ()
     is_floor_chosen: bool = False
 
@@ -88,6 +92,11 @@ class FittedModel:
             return self
         return replace(self, setting=replace(self.setting, floor=floor), is_floor_chosen=True)
 
+    def grouped_readings(self) -> Iterator[tuple[Group, DataFrame]]:
+        """Each group with its local means, in the order of its observations."""
+        means = means_by_group((group.design.sites for group in self.groups), self.readings)
+        return zip(self.groups, means, strict=True)
+
     def membership(self, site: int) -> tuple[Group, int]:
         """The site's group, and its place in it."""
         return self._membership[site]
@@ -109,6 +118,7 @@ class FittedModel:
         level_dbm, variance = np.empty((2, len(x_m)))
         caveats, (group, member) = Caveats(), self.membership(site)
         for start in range(0, len(x_m), _PLACES_AT_ONCE):
+            checkpoint()
             part = slice(start, start + _PLACES_AT_ONCE)
             heights_m = None if height_m is None else height_m[part]
             rest = None if others is None else others.iloc[part]
@@ -129,6 +139,18 @@ class FittedModel:
         x_m, y_m, height_m = (rows[name].to_numpy(float) for name in ("x_m", "y_m", "height_m"))
         return self.estimate(site, x_m, y_m, height_m, others=rows)
 
+    def level_at_readings(self) -> Floats:
+        """The level that `estimate` gives at each row of `readings`, in dBm."""
+        means = self.readings
+        level_dbm = Series(np.nan, means.index)
+        for group, own in self.grouped_readings():
+            level_dbm[own.index] = group.levels_at_readings_dbm()
+        for site in self.classical:
+            own = means[means["site"] == site]
+            level_dbm[own.index] = self.estimate_rows(site, own).level_dbm
+        most_dbm = np.array([site.power_dbm + site.gain_dbi for site in self.sites])
+        return np.minimum(level_dbm.to_numpy(), most_dbm[means["site"]])
+
     def joint(self, site: int, x_m: Floats, y_m: Floats) -> tuple[Floats, Floats]:
         """The covariance of the errors at a few thousand places, and a new reading's own variance.
 
@@ -138,12 +160,13 @@ class FittedModel:
         if kriging := self.classical.get(site):
             return kriging.joint(*planar(self.setting, paths))
         group, member = self.membership(site)
-        return group.joint(member, paths)
+        return group.joint(member, paths, self.prior.budget(paths))
 
     def loss_posterior(self, site: int, x_m: Floats, y_m: Floats) -> LossPosterior:
         """The site's wall and floor losses, which only the Bayesian method fits."""
         group, member = self.membership(site)
-        return group.loss_posterior(member, self.setting.paths(site, x_m, y_m))
+        paths = self.setting.paths(site, x_m, y_m)
+        return group.loss_posterior(member, paths, self.prior.budget(paths))
 
     def __repr__(self) -> str:
         return f"<FittedModel: {len(self.sites)} sites, {len(self.readings):,} local means>"

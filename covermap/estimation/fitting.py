@@ -2,20 +2,24 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from pandas import DataFrame
 
+from covermap.core.arrays import Ints
 from covermap.core.errors import InputError
+from covermap.core.tasks import Tasks, checkpoint, in_turn
 from covermap.environment.world.window import PHYSICAL, Window
 from covermap.estimation.classical import ClassicalKriging, Kind
+from covermap.estimation.design import means_by_group
 from covermap.estimation.fitted import FittedModel, planar
 from covermap.estimation.group import Group
 from covermap.estimation.linear_algebra import one_thread
-from covermap.estimation.local_means import NO_MEANS, local_means
-from covermap.estimation.neighbours import group_radios, group_sites
+from covermap.estimation.local_means import NO_MEANS, local_means, merge_means
+from covermap.estimation.neighbours import group_radios, neighbourhoods
 from covermap.estimation.options import Averaging, FitOptions, ModelOptions
+from covermap.estimation.revision import Revision
 from covermap.estimation.setting import Setting
 from covermap.estimation.site_discovery import find_sites
 from covermap.estimation.summary import fit_notes
@@ -86,11 +90,14 @@ class ModelInputs:
         """The model before any reading."""
         return fit_means(self.setting, NO_MEANS)
 
-    def fit(self, fetch: Fetch | None = None) -> FittedModel:
-        """The model with all the readings, if there are any."""
+    def fit(
+        self, fetch: Fetch | None = None, tasks: Tasks = in_turn, earlier: FittedModel | None = None
+    ) -> FittedModel:
+        """The model with all the readings, if there are any. `fit_means` explains `earlier`."""
         if self.survey is None:
             return self.before_readings(fetch)
-        return fit_survey(self.setting_for(fetch), self.survey, self.fit_options.averaging)
+        setting, averaging = self.setting_for(fetch), self.fit_options.averaging
+        return fit_survey(setting, self.survey, averaging, earlier=earlier, tasks=tasks)
 
     def before_readings(self, fetch: Fetch | None = None) -> FittedModel:
         """`unfitted`, with any layers fetched for its use."""
@@ -116,20 +123,79 @@ class ModelInputs:
         return [within_span(survey, since, until) for survey in self._surveys]
 
 
-def fit_survey(setting: Setting, survey: Table, averaging: Averaging) -> FittedModel:
+def fit_survey(
+    setting: Setting,
+    survey: Table,
+    averaging: Averaging,
+    *,
+    earlier: FittedModel | None = None,
+    tasks: Tasks = in_turn,
+) -> FittedModel:
     """Average a matched survey into local means, and fit them."""
     means, notes = local_means(survey, setting, averaging)
-    model = fit_means(setting, means)
-    return replace(model, survey_notes=(*survey.notes, *notes, *fit_notes(model)))
+    model = fit_means(setting, means, earlier, tasks)
+    notes = [*survey.notes, *notes, *fit_notes(model)]
+    return replace(model, averaging=averaging, survey_notes=tuple(notes))
 
 
-def fit_means(setting: Setting, means: DataFrame) -> FittedModel:
-    """Fit each group of neighbouring sites to its local means."""
+def update_fitted(
+    model: FittedModel,
+    surveys: Iterable[Table],
+    fit_options: FitOptions | None = None,
+    tasks: Tasks = in_turn,
+) -> FittedModel:
+    """The model with more readings, which are averaged as its own were."""
+    inputs = ModelInputs(model.setting, model.setting.options, surveys, fit_options)
+    if model.readings.empty:
+        return inputs.fit(tasks=tasks)
+    if inputs.fit_options.averaging not in (model.averaging, FitOptions.averaging):
+        raise InputError(
+            "The model's readings were averaged by decibels, so new ones cannot be averaged by "
+            "power. Fit it again to all the readings."
+        )
+    if inputs.survey is None:
+        return model
+    setting = inputs.setting_for()
+    new, notes = local_means(inputs.survey, setting, model.averaging, model.readings)
+    means = merge_means(model.readings, new, setting, model.averaging)
+    updated, outdated = fit_means(setting, means, model, tasks), set(fit_notes(model))
+    kept = (note for note in model.survey_notes if note not in outdated)
+    notes = [*kept, *inputs.survey.notes, *notes, *fit_notes(updated)]
+    return replace(updated, averaging=model.averaging, survey_notes=tuple(dict.fromkeys(notes)))
+
+
+def fit_means(
+    setting: Setting, means: DataFrame, earlier: FittedModel | None = None, tasks: Tasks = in_turn
+) -> FittedModel:
+    """Fit each neighbourhood of sites to its local means, as one task.
+
+    What an `earlier` fit of the same sites learned is kept, as far as it still holds.
+    """
+    is_same_setting = earlier is not None and setting is earlier.setting
     setting, sites = setting.with_survey(means), setting.sites
-    together = group_radios(sites) if setting.scene.indoors else group_sites(sites, means)
+    together = group_radios(sites) if setting.scene.indoors else neighbourhoods(sites, means)
+    fitted = earlier.grouped_readings() if earlier and earlier.sites == sites else ()
+    known = {group.design.sites.tobytes(): (group, own) for group, own in fitted}
+    groups, jobs = dict[int, Group](), dict[int, tuple[Ints, DataFrame, Revision | None]]()
+    for k, own in enumerate(means_by_group(together, means)):
+        was = known.get(together[k].tobytes())
+        revision = was and Revision(*was, own)
+        if revision and revision.is_unchanged and is_same_setting and not setting.scene.indoors:
+            groups[k] = revision.group
+        elif own.empty:  # too quick to be worth a task
+            checkpoint()
+            groups[k] = _fit_group(setting, together[k], own)
+        else:
+            jobs[k] = together[k], own, revision
+    groups |= zip(jobs, tasks(partial(_fit_group, setting), jobs.values()), strict=True)
+    return assemble(setting, means, [groups[k] for k in range(len(together))])
+
+
+def _fit_group(
+    setting: Setting, sites: Ints, means: DataFrame, revision: Revision | None = None
+) -> Group:
     with one_thread():
-        groups = [Group.fit(setting, members, means) for members in together]
-    return assemble(setting, means, groups)
+        return revision.refit(setting) if revision else Group.fit(setting, sites, means)
 
 
 def assemble(setting: Setting, means: DataFrame, groups: Sequence[Group]) -> FittedModel:
@@ -143,6 +209,7 @@ def assemble(setting: Setting, means: DataFrame, groups: Sequence[Group]) -> Fit
 def _fit_classical(model: FittedModel, kind: Kind) -> Iterator[tuple[int, ClassicalKriging]]:
     means = model.readings
     for site, heard in means[means["heard"] > 0].groupby("site"):
+        checkpoint()
         paths = model.setting.paths_to(site, heard)
         prior_dbm = model.prior.budget(paths).level_dbm
         x_m, y_m, range_m = planar(model.setting, paths)

@@ -1,17 +1,20 @@
 """The posterior of one group of neighbouring sites: the second step of a fit."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
 from pandas import DataFrame
 
 from covermap.core.arrays import Floats, Ints
+from covermap.core.digest import digest
+from covermap.core.tasks import checkpoint
 from covermap.environment.paths import Paths
-from covermap.estimation.design import GroupDesign, GroupSurvey, means_of
+from covermap.estimation.design import GroupDesign, GroupSurvey
 from covermap.estimation.kriging import Kriging
 from covermap.estimation.learning import Learned, learn
-from covermap.estimation.likelihood import Coefficients, NormalEquations, WhitenedBlock
+from covermap.estimation.likelihood import Coefficients, NormalEquations, whiten
 from covermap.estimation.points import SCALE
 from covermap.estimation.setting import Setting
 from covermap.estimation.trend_prior import TrendPrior
@@ -41,9 +44,8 @@ class Group:
 
     @classmethod
     def fit(cls, setting: Setting, sites: Ints, means: DataFrame) -> Self:
-        """Both steps: learn from the local means of these sites, and then condition on them."""
-        means = means_of(sites, means)
-        survey = GroupDesign.of(setting, sites, means).observe(means)
+        """Both steps, for these sites' local means as `means_by_group` gives them."""
+        survey = GroupDesign.of(setting, sites, means).observe(setting, means)
         return cls.condition(survey, learn(survey))
 
     @classmethod
@@ -55,10 +57,10 @@ class Group:
             residual_db=learned.screened_dbm - survey.expected_dbm,
             extra_variance=learned.extra_variance,
         )
-        trend_prior = design.trend_prior()
+        trend_prior = survey.trend_prior
         trend = Coefficients(np.zeros(trend_prior.own.size), trend_prior.covariance)
         if len(known):
-            blocks = (WhitenedBlock.whiten(b, known, learned.covariance) for b in survey.blocks)
+            blocks = whiten(survey.blocks, known, learned.covariance)
             equations = NormalEquations.of(blocks, trend_prior.own.size)
             trend_prior = trend_prior.widened(equations)
             trend, _ = equations.solve(trend_prior.covariance)
@@ -79,20 +81,47 @@ class Group:
             outliers=int(np.sum((known.extra_variance > 0) & ~screen.censored)),
         )
 
-    def predict(
-        self, member: int, paths: Paths, budget: Budget | None = None
-    ) -> tuple[Floats, Floats]:
+    def given_only(self, setting: Setting, means: DataFrame, index: Ints) -> Self:
+        """Conditioned again on some of its local means, which are at `index` among them."""
+        design, known, learned = self.design, self.kriging.observations[index], self.learned[index]
+        described = learned.prior_dbm, known.points, known.features
+        survey = GroupSurvey.of(design, design.trend_prior(setting), means, *described)
+        return self.condition(survey, learned)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """A hash of all that the group adds to its sites' priors."""
+        design, kriging = self.design, self.kriging
+        return digest(
+            (design.sites, design.masts, design.trend, design.floor_layout),
+            (kriging.observations, kriging.trend, sorted(kriging.covariance.values.items())),
+            (self.learned.site_scale, self.inverse_count),
+        )
+
+    def predict(self, member: int, paths: Paths, budget: Budget) -> tuple[Floats, Floats]:
         """The level, and the variance of a new local-mean reading about it."""
-        budget, points, features = self._describe(member, paths, budget)
+        points, features = self._describe(member, paths, budget)
         correction_db, variance = self.kriging.predict(member, points, features)
         return budget.level_dbm + correction_db, variance + self._noise(points)
 
-    def joint(self, member: int, paths: Paths) -> tuple[Floats, Floats]:
+    def levels_at_readings_dbm(self) -> Floats:
+        """What `predict` gives at the group's own local means, without tracing their paths."""
+        known, level_dbm = self.kriging.observations, self.learned.prior_dbm.copy()
+        features = known.features * (1 - self.design.trend.is_device)[:, None]
+        for member in np.unique(known.site).tolist():
+            checkpoint()
+            own = known.site == member
+            level_dbm[own] += self.kriging.predict(member, known.points[:, own], features[:, own])[
+                0
+            ]
+        return level_dbm
+
+    def joint(self, member: int, paths: Paths, budget: Budget) -> tuple[Floats, Floats]:
         """The covariance of the level's errors between places, and a new reading's own variance."""
-        _, points, features = self._describe(member, paths)
+        points, features = self._describe(member, paths, budget)
         return self.kriging.joint(member, points, features), self._noise(points)
 
-    def loss_posterior(self, member: int, paths: Paths) -> LossPosterior:
+    def loss_posterior(self, member: int, paths: Paths, budget: Budget) -> LossPosterior:
         terms = self.design.trend.terms
         losses = {
             k: f.value for k, f in self.design.factors(member).items() if f.kind != "exponent"
@@ -100,7 +129,7 @@ class Group:
         in_db = np.zeros((len(losses), len(self.kriging.trend.mean)))
         for row, (term, value_db) in zip(in_db, losses.items(), strict=True):
             row[member * len(terms) + term] = value_db
-        _, points, features = self._describe(member, paths)
+        points, features = self._describe(member, paths, budget)
         return LossPosterior(
             [terms[k].name for k in losses],
             in_db @ self.kriging.trend.covariance @ in_db.T,
@@ -108,12 +137,10 @@ class Group:
             self.kriging.predict(member, points, features)[1] + self._noise(points),
         )
 
-    def _describe(
-        self, member: int, paths: Paths, budget: Budget | None = None
-    ) -> tuple[Budget, Floats, Floats]:
-        budget, points, features = self.design.describe(member, paths, budget=budget)
+    def _describe(self, member: int, paths: Paths, budget: Budget) -> tuple[Floats, Floats]:
+        points, features = self.design.describe(member, paths, budget)
         points[SCALE] = self.learned.site_scale[member]
-        return budget, points, features
+        return points, features
 
     def _noise(self, points: Floats) -> Floats:
         return points[SCALE] ** 2 * self.kriging.covariance.noise(self.inverse_count)

@@ -13,7 +13,7 @@ from scipy.special import expit, logit
 from covermap.core.arrays import Floats
 from covermap.estimation.components import HYPERPRIORS
 from covermap.estimation.covariance import Covariance
-from covermap.estimation.likelihood import WhitenedBlock, cost_gradient, regress
+from covermap.estimation.likelihood import cost_gradient, regress, whiten
 from covermap.estimation.observations import Observations
 from covermap.estimation.vecchia import VecchiaBlock
 
@@ -65,7 +65,7 @@ class Hyperparameters:
         """Minus the log posterior, and its gradient by the scores."""
         site = observations.site
         observations = observations.scaled(self.site_scale[site])
-        whitened = [WhitenedBlock.whiten(block, observations, self.covariance) for block in blocks]
+        whitened = list(whiten(blocks, observations, self.covariance))
         trend, cost = regress(whitened, trend_prior)
         by_parameter, by_scale = cost_gradient(whitened, self.covariance, trend, len(site))
         by_parameter *= np.where(_IS_SHARE, self._values * (1 - self._values), 1) * self._prior[1]

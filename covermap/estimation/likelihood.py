@@ -1,6 +1,6 @@
 """The marginal likelihood of a survey, with the trend's coefficients integrated out."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -8,6 +8,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from covermap.core.arrays import Floats, Ints
+from covermap.core.tasks import checkpoint
 from covermap.estimation.components import HYPERPRIORS
 from covermap.estimation.covariance import Covariance
 from covermap.estimation.linear_algebra import whitener
@@ -63,6 +64,14 @@ class WhitenedBlock:
         """The whitened residuals about the trend, and the covariance of this block's terms."""
         residual = self.residual - self.design @ trend.mean[self.columns]
         return residual, trend.covariance[np.ix_(self.columns, self.columns)]
+
+
+def whiten(
+    blocks: Iterable[VecchiaBlock], observations: Observations, covariance: Covariance
+) -> Iterator[WhitenedBlock]:
+    for block in blocks:
+        checkpoint()
+        yield WhitenedBlock.whiten(block, observations, covariance)
 
 
 @dataclass(frozen=True)

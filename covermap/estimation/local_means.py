@@ -1,15 +1,19 @@
 """Averages readings that lie close together, since maps are of the local mean (Lee 1985)."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 from pandas import DataFrame
 
 from covermap.core.arrays import Flags, Floats, Ints
 from covermap.core.constants import LIGHT_M_PER_US
+from covermap.core.errors import LimitError
 from covermap.core.notes import Note
+from covermap.core.tasks import checkpoint
 from covermap.estimation.options import Averaging
 from covermap.estimation.setting import Setting
-from covermap.inputs.local import wall_counts
+from covermap.inputs.local import COUNT_PREFIX, wall_counts
 from covermap.inputs.rsrp import to_carrier_db
 from covermap.inputs.sites import site_indices
 from covermap.inputs.table import Table
@@ -42,9 +46,12 @@ NO_MEANS = DataFrame({name: pd.Series(dtype=kind) for name, kind in _COLUMNS.ite
 
 
 def local_means(
-    survey: Table, setting: Setting, averaging: Averaging = "db"
+    survey: Table, setting: Setting, averaging: Averaging = "db", earlier: DataFrame = NO_MEANS
 ) -> tuple[DataFrame, list[Note]]:
-    """One row for each site, device, height and cell that has readings, in an order of its own."""
+    """One row for each site, device, height and cell that has readings, in an order of its own.
+
+    The local means of `earlier` surveys help to tell each receiver's limit.
+    """
     rows, notes = survey.rows, list[Note]()
     if rows.empty:
         return NO_MEANS, notes
@@ -53,15 +60,11 @@ def local_means(
     height_m = setting.heights_m(_numbers(rows, "height_m"))
     level_dbm = _levels_dbm(rows, site, height_m, setting)
     level_dbm += to_carrier_db(rows, site, setting.sites, notes)
-    floor_dbm = _censor(level_dbm, site, setting, notes)
+    floor_dbm = _censor(level_dbm, site, setting, earlier, notes)
     device, devices = _devices(rows, notes)
 
-    wavelength_m = np.array([LIGHT_M_PER_US / each.frequency_mhz for each in setting.sites])
-    cell_range_m = INDOOR_CELL_RANGE_M if setting.scene.indoors else CELL_RANGE_M
-    cell_m = np.clip(CELL_WAVELENGTHS * wavelength_m, *cell_range_m)[site]
     floor = rows["floor"].to_numpy(int) if setting.scene.indoors else np.zeros(len(rows), int)
-    spot = floor, height_m.round(), *np.round([x_m, y_m] / cell_m)
-    cell, first = _number_cells(site, device, *spot)
+    cell, first = _number_cells(setting, site, device, floor, height_m, x_m, y_m)
     is_outlier = _outliers_in_cell(level_dbm, cell)
     if is_outlier.any():
         text = (
@@ -95,6 +98,59 @@ def local_means(
     return DataFrame(columns), notes
 
 
+def merge_means(
+    old: DataFrame, new: DataFrame, setting: Setting, averaging: Averaging
+) -> DataFrame:
+    """The local means of two surveys together. One that only one survey has stays as it is."""
+    rows = pd.concat([old, new], ignore_index=True)
+    device, devices = pd.factorize(rows["device"], sort=True)
+    if len(devices) > MAX_DEVICES:
+        raise LimitError(
+            f"With these readings the model would have {len(devices)} devices or campaigns, and "
+            f"offsets are fitted for up to {MAX_DEVICES}. Fit it again to all the readings."
+        )
+    rows["floor_dbm"] = rows.groupby("site")["floor_dbm"].transform("first")
+    site, *place = (rows[name].to_numpy() for name in ("site", "floor", "height_m", "x_m", "y_m"))
+    cell, first = _number_cells(setting, site, device, *place)
+    merged = rows.iloc[first].reset_index(drop=True)
+    if (is_shared := np.bincount(cell)[cell] > 1).any():
+        for name, values in _pooled(rows[is_shared], cell[is_shared], averaging).items():
+            merged.loc[values.index, name] = values
+    return merged
+
+
+def _pooled(rows: DataFrame, cell: Ints, averaging: Averaging) -> dict[str, pd.Series]:
+    """The columns that change when local means of one cell become one, by the cell's number."""
+
+    def total(values: pd.Series) -> pd.Series:
+        return values.groupby(cell).sum()
+
+    def mean(values: pd.Series, weight: pd.Series) -> pd.Series:
+        return total(values * weight) / total(weight * values.notna())
+
+    heard, level_dbm = rows["heard"], rows["level_dbm"]
+    mean_dbm = mean(level_dbm, heard)
+    squares = total(rows["scatter_db"] ** 2 * (heard - 1))
+    squares += total((level_dbm - mean_dbm[cell].to_numpy()) ** 2 * heard)
+    if averaging == "linear":
+        mean_dbm = 10 * np.log10(mean(10 ** (level_dbm / 10), heard))
+    places = rows.filter(regex=f"^(x_m|y_m|height_m|{COUNT_PREFIX}.*)$")
+    return {name: mean(values, heard + rows["unheard"]) for name, values in places.items()} | {
+        "level_dbm": mean_dbm,
+        "scatter_db": np.sqrt(squares / (total(heard) - 1).where(total(heard) > 1)),
+        "heard": total(heard),
+        "unheard": total(rows["unheard"]),
+        "from_loss": rows["from_loss"].groupby(cell).all(),
+    }
+
+
+def _rows_by_site(site: Ints, among: Flags | bool = True) -> Iterator[tuple[int, Ints]]:
+    rows = np.flatnonzero(np.broadcast_to(among, site.shape))
+    for index, own in pd.Series(rows).groupby(site[rows]).indices.items():
+        checkpoint()
+        yield index, rows[own]
+
+
 def _numbers(rows: DataFrame, name: str) -> Floats:
     return rows[name].to_numpy(float, copy=True) if name in rows else np.full(len(rows), np.nan)
 
@@ -104,35 +160,39 @@ def _levels_dbm(rows: DataFrame, site: Ints, height_m: Floats, setting: Setting)
     level_dbm, loss_db = _numbers(rows, "level_dbm"), _numbers(rows, "path_loss_db")
     storeys = rows.filter(["floor"] if setting.scene.indoors else [])
     as_loss = np.isnan(level_dbm) & ~np.isnan(loss_db)
-    for index in np.unique(site[as_loss]):
-        these = as_loss & (site == index)
+    for index, these in _rows_by_site(site, as_loss):
         x_m, y_m = rows["x_m"].to_numpy()[these], rows["y_m"].to_numpy()[these]
-        paths = setting.paths(index, x_m, y_m, height_m[these], others=storeys[these])
+        paths = setting.paths(index, x_m, y_m, height_m[these], others=storeys.iloc[these])
         off_beam_db = pattern_db(paths)
         eirp_dbm = paths.site.power_dbm + paths.site.gain_dbi
         level_dbm[these] = eirp_dbm + (0 if off_beam_db is None else off_beam_db) - loss_db[these]
     return level_dbm
 
 
-def _censor(level_dbm: Floats, site: Ints, setting: Setting, notes: list[Note]) -> Floats:
+def _censor(
+    level_dbm: Floats, site: Ints, setting: Setting, earlier: DataFrame, notes: list[Note]
+) -> Floats:
     """Blank the readings that are only noise, and return the level that each site can hear."""
-    floors_dbm = np.full(len(setting.sites), np.nan)
-    stated = level_dbm.copy()
-    for index in np.unique(site):
-        radio, these = setting.sites[index], site == index
-        heard_dbm, noise_dbm = stated[these & ~np.isnan(stated)], radio.noise_floor_dbm
+    floors_dbm, earlier_site = np.full(len(setting.sites), np.nan), earlier["site"].to_numpy()
+    floors_dbm[earlier_site], earlier_dbm = earlier["floor_dbm"], earlier["level_dbm"].to_numpy()
+    weakest_of_all_dbm = _weakest_dbm(np.append(level_dbm, earlier_dbm))
+    for index, these in _rows_by_site(site):
+        radio, stated_dbm = setting.sites[index], level_dbm[these]
+        own_dbm = np.append(stated_dbm, earlier_dbm[earlier_site == index])
+        heard_dbm, noise_dbm = own_dbm[~np.isnan(own_dbm)], radio.noise_floor_dbm
         if noise_dbm is not None and not _hears_below_noise(heard_dbm, noise_dbm):
             floors_dbm[index] = noise_dbm + NOISE_MARGIN_DB
-            noise = these & (stated <= floors_dbm[index])
+            noise = these[stated_dbm <= floors_dbm[index]]
             level_dbm[noise] = np.nan
-            if noise.any():
+            if len(noise):
                 text = (
-                    f"{noise.sum():,} readings of {radio.id} are at its noise floor, and count as "
+                    f"{len(noise):,} readings of {radio.id} are at its noise floor, and count as "
                     f"“{floors_dbm[index]:g} dBm or less”."
                 )
                 notes.append(Note("info", text))
-        elif len(heard_dbm) < these.sum():
-            floors_dbm[index], why = _guess_floor_dbm(heard_dbm, stated[~np.isnan(stated)])
+        elif np.isnan(stated_dbm).any() and np.isnan(floors_dbm[index]):
+            weakest_dbm = _weakest_dbm(heard_dbm) if len(heard_dbm) >= 50 else weakest_of_all_dbm
+            floors_dbm[index], why = _guess_floor_dbm(weakest_dbm)
             text = (
                 f"“Not heard” for {radio.id} is taken as {floors_dbm[index]:.0f} dBm or less, "
                 f"{why}. Give the site a noise_floor_dbm to set this."
@@ -146,12 +206,16 @@ def _hears_below_noise(heard_dbm: Floats, noise_dbm: float) -> bool:
     return bool(np.sum(heard_dbm < noise_dbm - 6) > 0.2 * np.sum(heard_dbm <= noise_dbm))
 
 
-def _guess_floor_dbm(own_dbm: Floats, all_dbm: Floats) -> tuple[float, str]:
+def _weakest_dbm(level_dbm: Floats) -> float:
+    heard_dbm = level_dbm[~np.isnan(level_dbm)]
+    return float(np.quantile(heard_dbm, 0.02)) if len(heard_dbm) else np.inf
+
+
+def _guess_floor_dbm(weakest_dbm: float) -> tuple[float, str]:
     # Only the weakest readings show a receiver's limit, and only if some are really weak.
     usual_dbm = -100.0
-    heard_dbm = own_dbm if len(own_dbm) >= 50 else all_dbm
-    if len(heard_dbm) and (weakest_dbm := np.quantile(heard_dbm, 0.02)) < usual_dbm + 20:
-        return float(weakest_dbm), "about the weakest that was heard"
+    if weakest_dbm < usual_dbm + 20:
+        return weakest_dbm, "about the weakest that was heard"
     return usual_dbm, "as no reading shows the receiver's limit"
 
 
@@ -171,8 +235,14 @@ def _devices(rows: DataFrame, notes: list[Note]) -> tuple[Ints, np.ndarray]:
     return np.zeros(len(rows), int), np.array([""], object)
 
 
-def _number_cells(*keys: Floats | Ints) -> tuple[Ints, Ints]:
-    """A number for each distinct combination of keys, and the first row that has each number."""
+def _number_cells(
+    setting: Setting, site: Ints, device: Ints, floor: Ints, height_m: Floats, *xy_m: Floats
+) -> tuple[Ints, Ints]:
+    """The number of each row's local mean, and the first row that has each number."""
+    wavelength_m = np.array([LIGHT_M_PER_US / each.frequency_mhz for each in setting.sites])
+    cell_range_m = INDOOR_CELL_RANGE_M if setting.scene.indoors else CELL_RANGE_M
+    cell_m = np.clip(CELL_WAVELENGTHS * wavelength_m, *cell_range_m)[site]
+    keys = site, device, floor, height_m.round(), *np.round(xy_m / cell_m)
     order = np.lexsort(keys[::-1])
     is_new = np.append(True, np.any([np.diff(key[order]) != 0 for key in keys], axis=0))
     cell = np.empty(len(order), int)

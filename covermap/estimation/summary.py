@@ -117,6 +117,12 @@ def _group_notes(model: FittedModel, group: Group) -> list[Note]:
             f"No spatial structure was found in the readings of {names}: this is the tuned prior."
         )
         notes.append(Note("info", text))
+    if revised := group.learned.revised:
+        text = (
+            f"The covariance of {names} was kept from an earlier fit. {revised:,} of the "
+            f"{len(known):,} local means have changed since, and it is learned again past a fifth."
+        )
+        notes.append(Note("info", text))
     if group.outliers:
         text = f"{group.outliers:,} of the local means of {names} disagree wildly with those around"
         notes.append(Note("info", f"{text} them, and were given little weight."))

@@ -41,7 +41,8 @@ def with_world(
     setting = model.setting.fetching(replace(window, cell_m=cell_m, for_routes=for_routes))
     if setting is model.setting:
         return model
-    return replace(fit_means(setting, model.readings), survey_notes=model.survey_notes)
+    fitted = fit_means(setting, model.readings)
+    return replace(fitted, averaging=model.averaging, survey_notes=model.survey_notes)
 
 
 def with_world_at(model: FittedModel, points: Source) -> FittedModel:

@@ -49,10 +49,10 @@ def predict_candidates(
     if existing:
         members += [(site, *model.membership(site)) for site in range(count)]
     found, caveats = np.empty((3, len(setting.sites), len(places))), Caveats()
-    while members:  # each group's solved blocks are freed after its last member
-        site, group, member = members.pop()
+    for site, group, member in members:
         paths, radio = setting.paths_to(site, places), setting.sites[site]
-        budget, _, features = group.design.describe(member, paths)
+        budget = setting.prior.budget(paths)
+        _, features = group.design.describe(member, paths, budget)
         level_dbm, variance = group.predict(member, paths, budget)
         own = np.minimum(_own_variance(group, member, features, variance), variance)
         level_dbm = np.minimum(level_dbm, radio.power_dbm + radio.gain_dbi)
@@ -122,12 +122,11 @@ def _joined(group: Group, setting: Setting, new: Ints) -> Group:
     new_masts = [numbers.get(mast, len(members) + mast) for mast in masts[len(members) :]]
     design = replace(
         old,
-        setting=setting,
         sites=np.concatenate([old.sites, new]),
         masts=np.concatenate([old.masts, new_masts]),
     )
 
-    trend_prior = design.trend_prior().joined_to(group.trend_prior)
+    trend_prior = design.trend_prior(setting).joined_to(group.trend_prior)
     prior, size = trend_prior.covariance, len(fit.trend.mean)
     carry = prior[:, :size] @ np.linalg.pinv(prior[:size, :size], 1e-12, hermitian=True)
     carry[:size] = np.eye(size)

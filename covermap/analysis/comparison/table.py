@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from covermap.analysis.comparison.trials import TrialData, require_enough, sampling_notes
-from covermap.analysis.validation import BLOCKS_ACROSS, FOLDS, MAX_SCORED, random_subset
+from covermap.analysis.held_out import BLOCKS_ACROSS, FOLDS, random_subset
+from covermap.analysis.validation import MAX_SCORED
 from covermap.core.array_checks import check_numbers
 from covermap.core.arrays import Floats
 from covermap.core.errors import InputError

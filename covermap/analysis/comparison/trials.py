@@ -7,7 +7,8 @@ from typing import Protocol
 
 import numpy as np
 
-from covermap.analysis.validation import MAX_SCORED, assign_folds, random_subset
+from covermap.analysis.held_out import assign_folds, random_subset
+from covermap.analysis.validation import MAX_SCORED
 from covermap.core.arrays import Floats, Ints
 from covermap.core.errors import InputError
 from covermap.core.notes import Caveats, Note

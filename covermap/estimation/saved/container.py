@@ -17,7 +17,7 @@ from covermap.core.version import __version__
 from covermap.environment.world.layers import FILE_NAMES
 from covermap.files.replacing import replacing
 
-FORMAT = 2
+FORMAT = 3
 _DESCRIPTION, _MEANS = "model.json", "local_means.npy"
 # Room for the most sites and readings that a model can have.
 _MAX_BYTES = {_DESCRIPTION: 2**28, _MEANS: 2**31}

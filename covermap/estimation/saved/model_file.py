@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from pyproj.exceptions import CRSError
 
+from covermap.core.arrays import Ints
 from covermap.core.errors import InputError
 from covermap.core.notes import Note
 from covermap.environment.frame import Frame
@@ -19,23 +20,20 @@ from covermap.environment.options import Layer
 from covermap.environment.world.layers import World
 from covermap.estimation.components import HYPERPRIORS
 from covermap.estimation.covariance import Covariance
-from covermap.estimation.design import GroupDesign, means_of
+from covermap.estimation.design import GroupDesign, SurveyScale, means_by_group
 from covermap.estimation.fitted import FittedModel
 from covermap.estimation.fitting import assemble
 from covermap.estimation.group import Group
-from covermap.estimation.learning import Learned
+from covermap.estimation.learning import PER_MEAN, Learned
 from covermap.estimation.linear_algebra import one_thread
-from covermap.estimation.options import ModelOptions
+from covermap.estimation.options import Averaging, ModelOptions
+from covermap.estimation.revision import SAME_PRIOR_DB
 from covermap.estimation.saved import records
 from covermap.estimation.saved.container import MALFORMED, damaged, read_container, write_container
 from covermap.estimation.saved.layers import find_layers, layer_records
 from covermap.estimation.saved.world import world_files, world_from, world_record
 from covermap.estimation.setting import Setting
 from covermap.propagation.prior import Prior
-
-# The fields of `Learned` that have a value for each local mean, and so are columns of the table.
-_LEARNED_COLUMNS = ["prior_dbm", "screened_dbm", "extra_variance", "surprise"]
-_SAME_PRIOR_DB = 0.01
 
 
 def save_fitted(
@@ -48,11 +46,12 @@ def save_fitted(
         if file.path.resolve() == path.resolve():
             raise InputError(f"{path} is the model's {name} layer. Save it under another name.")
     device, devices = pd.factorize(model.readings["device"])
-    means = model.readings.assign(device=device, **dict.fromkeys(_LEARNED_COLUMNS, np.nan))
-    for group in model.groups:
-        rows = means_of(group.design.sites, means).index
-        for name in _LEARNED_COLUMNS:
-            means.loc[rows, name] = getattr(group.learned, name)
+    rows = np.concatenate([own.index for _, own in model.grouped_readings()])
+    learned = {
+        name: pd.Series(np.concatenate([getattr(g.learned, name) for g in model.groups]), rows)
+        for name in PER_MEAN
+    }
+    means = model.readings.assign(device=device, **learned)
     description = {
         "options": _options_record(setting),
         "layers": layer_records(setting, folder),
@@ -62,6 +61,7 @@ def save_fitted(
         "site_list": records.site_list_record(setting.site_list, folder),
         "site_notes": records.note_records(setting.notes),
         "survey_notes": records.note_records(model.survey_notes),
+        "averaging": model.averaging,
         "devices": devices.tolist(),
         "groups": [_group_record(group) for group in model.groups],
     }
@@ -81,16 +81,17 @@ def load_fitted(
         setting = _setting_from(saved, moved, fetched, path)
         devices = np.array(saved["devices"], object)[table["device"]]
         table["device"] = pd.Series(devices, dtype=object)
-        means = table.drop(columns=_LEARNED_COLUMNS)
+        means = table.drop(columns=PER_MEAN)
         _check_whole(saved, table, len(setting.sites))
         setting = setting.with_survey(means)
+        together = [np.array([m["site"] for m in g["members"]], int) for g in saved["groups"]]
+        parts = zip(saved["groups"], together, means_by_group(together, table), strict=True)
         with one_thread():
-            found = [_group_from(record, setting, table) for record in saved["groups"]]
+            found = [_group_from(setting, *part) for part in parts]
         model = assemble(setting, means, [group for group, _ in found])
         notes = _drift_notes(max(drift_db for _, drift_db in found), path)
-        return replace(
-            model, survey_notes=(*records.notes_from(saved["survey_notes"]), *notes)
-        ), notes
+        survey_notes = (*records.notes_from(saved["survey_notes"]), *notes)
+        return replace(model, averaging=_averaging_from(saved), survey_notes=survey_notes), notes
     except InputError:
         raise
     except (*MALFORMED, CRSError) as error:
@@ -108,6 +109,12 @@ def load_world(path: Path) -> World:
 
 def _frame_from(saved: dict[str, Any]) -> Frame:
     return Frame(**saved["frame"] | {"floors": tuple(saved["frame"]["floors"])})
+
+
+def _averaging_from(saved: dict[str, Any]) -> Averaging:
+    """Before format 3, only a note told of it."""
+    by_power = any("averaged by power" in note["text"] for note in saved["survey_notes"])
+    return "linear" if saved.get("averaging", "linear" if by_power else "db") == "linear" else "db"
 
 
 def _options_record(setting: Setting) -> dict[str, Any]:
@@ -147,22 +154,24 @@ def _group_record(group: Group) -> dict[str, Any]:
     return {
         "covariance": dict(group.learned.covariance.values),
         "members": [{"site": site, "scale": scale} for site, scale in members],
+        "survey_scale": group.design.scale._asdict(),
+        "revised": group.learned.revised,
     }
 
 
 def _group_from(
-    record: dict[str, Any], setting: Setting, table: pd.DataFrame
+    setting: Setting, record: dict[str, Any], sites: Ints, means: pd.DataFrame
 ) -> tuple[Group, float]:
     """The group, and by how many decibels at most its priors differ from those that were saved."""
-    members = record["members"]
-    sites = np.array([member["site"] for member in members], int)
-    means = means_of(sites, table)
     learned = Learned(
         covariance=Covariance({name: float(record["covariance"][name]) for name in HYPERPRIORS}),
-        site_scale=np.array([member["scale"] for member in members], float),
-        **{name: means[name].to_numpy(float) for name in _LEARNED_COLUMNS},
+        site_scale=np.array([member["scale"] for member in record["members"]], float),
+        revised=int(record.get("revised", 0)),
+        **{name: means[name].to_numpy(float) for name in PER_MEAN},
     )
-    survey = GroupDesign.of(setting, sites, means).observe(means)
+    # Before format 3, the scale was always that of the means themselves.
+    scale = SurveyScale(**record["survey_scale"]) if "survey_scale" in record else None
+    survey = GroupDesign.of(setting, sites, means, scale).observe(setting, means)
     drift_db = np.abs(survey.prior_dbm - learned.prior_dbm).max(initial=0)
     return Group.condition(survey, learned), float(drift_db)
 
@@ -182,8 +191,9 @@ def _check_whole(saved: dict[str, Any], table: pd.DataFrame, sites: int) -> None
     members = [member for group in saved["groups"] for member in group["members"]]
     positive = [value for group in saved["groups"] for value in group["covariance"].values()]
     positive += [member["scale"] for member in members]
+    positive += [m for group in saved["groups"] for m in group.get("survey_scale", {}).values()]
     positive += [site["frequency_mhz"] for site in saved["sites"]]
-    numbers = table[["x_m", "y_m", "height_m", *_LEARNED_COLUMNS]].to_numpy(float)
+    numbers = table[["x_m", "y_m", "height_m", *PER_MEAN]].to_numpy(float)
     if not (
         sorted(member["site"] for member in members) == list(range(sites))
         and table["site"].between(0, sites - 1).all()
@@ -194,7 +204,7 @@ def _check_whole(saved: dict[str, Any], table: pd.DataFrame, sites: int) -> None
 
 
 def _drift_notes(drift_db: float, path: Path) -> list[Note]:
-    if drift_db <= _SAME_PRIOR_DB:
+    if drift_db <= SAME_PRIOR_DB:
         return []
     text = (
         f"The prior now gives levels up to {drift_db:.2g} dB from those it gave when {path.name} "
