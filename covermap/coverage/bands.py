@@ -12,15 +12,12 @@ from scipy.special import ndtr
 from covermap.core.arrays import Floats, Ints
 from covermap.core.notes import Caveats
 from covermap.core.site import Site
-from covermap.coverage.culling import SiteCulling
+from covermap.coverage.culling import cull_in_batches
 from covermap.coverage.reception import Reception, of_site
 from covermap.estimation.fitted import FittedModel
 from covermap.estimation.stage_cache import StageCache
 from covermap.propagation.criterion import Criterion
 from covermap.propagation.noise import milliwatts, noise_and_interferers
-
-# Places are taken in batches, so that no more levels than this are held however many sites exist.
-MAX_LEVELS_HELD = 4_000_000
 
 
 @dataclass(frozen=True)
@@ -100,23 +97,19 @@ def best_server(
     heights_m = None if height_m is None else np.broadcast_to(height_m, x_m.shape)
     criterion = None if threshold is None else Criterion.of(threshold)
     wanted = [band for band in bands if band.name != "p_covered" or criterion is not None]
-    parts: dict[str, list[NDArray[Any]]] = {band.name: [] for band in wanted}
+    values: dict[str, NDArray[Any]] = {}
     caveats = Caveats()
-
-    culling = SiteCulling.at(model, x_m, y_m, of_map=cell_m is not None)
-    if serving is not None:
-        culling = culling.served_by(serving)
-    step = max(1, MAX_LEVELS_HELD // len(culling.sites))
-    for start in range(0, max(x_m.size, 1), step):
-        batch = slice(start, start + step)
+    for batch, culling in cull_in_batches(model, x_m, y_m, cell_m is not None, serving):
         places = x_m[batch], y_m[batch], None if heights_m is None else heights_m[batch]
         named = None if serving is None else serving[batch]
-        within = culling.of_places(batch)
-        reception = Reception.at(model, *places, cell_m, criterion, within, stages, named)
+        reception = Reception.at(model, *places, cell_m, criterion, culling, stages, named)
         for band in wanted:
-            parts[band.name].append(band.compute(reception))
+            found = band.compute(reception)
+            if band.name not in values:
+                values[band.name] = np.empty((x_m.size, *found.shape[1:]), found.dtype)
+            values[band.name][batch] = found
         caveats.merge(reception.caveats)
-    return {name: np.concatenate(part) for name, part in parts.items()}, caveats
+    return values, caveats
 
 
 def required_dbm(

@@ -9,6 +9,7 @@ import numpy as np
 from covermap.core.arrays import Floats, Ints
 from covermap.core.notes import Caveats
 from covermap.core.site import Site
+from covermap.core.tasks import checkpoint
 from covermap.coverage.culling import SiteCulling
 from covermap.estimation.fitted import FittedModel
 from covermap.estimation.stage_cache import StageCache
@@ -54,6 +55,7 @@ class Reception:
         sigmas_db = np.empty_like(levels_dbm)
         best_dbm, best_row = np.full(x_m.size, -np.inf), np.zeros(x_m.size, np.intp)
         for row, site in enumerate(indices.tolist()):
+            checkpoint()
             here = culling.places(site)
             if stages is None or height_m is not None:
                 heights_m = None if height_m is None else height_m[here]
@@ -84,17 +86,22 @@ class Reception:
     def audible_culling(self) -> SiteCulling:
         """The culling, widened to every site that might meet the criterion."""
         assert self.criterion is not None
-        return self.culling.down_to(self.criterion.required_dbm(self.model.sites))
+        required_dbm, of_map = (
+            self.criterion.required_dbm(self.model.sites),
+            self.cell_m is not None,
+        )
+        return SiteCulling.down_to(required_dbm, self.model, self.x_m, self.y_m, of_map)
 
     def with_all_audible(self) -> Self:
-        if np.array_equal(self.audible_culling.counts, self.culling.counts):
+        usual, wide = self.culling, self.audible_culling
+        if np.array_equal(wide.block, usual.block) and np.array_equal(wide.counts, usual.counts):
             return self
         places = self.x_m, self.y_m, self.height_m, self.cell_m
-        return self.at(self.model, *places, self.criterion, self.audible_culling, self.stages)
+        return self.at(self.model, *places, self.criterion, wide, self.stages)
 
     def distant_mw(self, site: Ints) -> Floats:
         """The interference from culled sites to the given site at each place."""
-        return self.culling.distant_mw(self.model.sites)[site, self.culling.block]
+        return self.culling.distant_mw(self.model.sites, site, self.levels_dbm)
 
     @cached_property
     def best_site(self) -> Ints:

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from covermap.core.arrays import Floats
+from covermap.core.arrays import Flags, Floats
 from covermap.core.notes import Note
 from covermap.core.site import Site
 
@@ -51,14 +51,18 @@ def noise_and_interference_dbm(
     if not (disturbs.any() or np.any(distant_mw)):
         return np.broadcast_to(floors_dbm, levels_dbm.shape)
     # Unlike BLAS, einsum adds in one order whatever the number of places.
-    interference_mw = np.einsum("os,op->sp", disturbs, milliwatts(levels_dbm))
+    interference_mw = np.einsum("os,op->sp", disturbs.astype(float), milliwatts(levels_dbm))
     return 10 * np.log10(milliwatts(floors_dbm) + distant_mw + interference_mw)
 
 
 @lru_cache(maxsize=8)
-def noise_and_interferers(sites: tuple[Site, ...]) -> tuple[Floats, Floats]:
-    """A column of each site's noise, and a matrix that is 1 where row interferes with column."""
-    disturbs = np.array([[interferes(a, b) for b in sites] for a in sites], float)
+def noise_and_interferers(sites: tuple[Site, ...]) -> tuple[Floats, Flags]:
+    """A column of each site's noise, and a symmetric matrix of which sites interfere."""
+    transmits = np.array([site.direction == "transmit" for site in sites])
+    mhz, width_mhz = np.array([(site.frequency_mhz, _bandwidth_mhz(site)) for site in sites]).T
+    disturbs = _overlap(mhz[:, None] - mhz, width_mhz[:, None] + width_mhz)
+    disturbs &= transmits[:, None] & transmits
+    np.fill_diagonal(disturbs, False)
     return np.array([[noise_dbm(site)] for site in sites]), disturbs
 
 
@@ -66,10 +70,12 @@ def interferes(a: Site, b: Site) -> bool:
     """Whether two different sites both transmit, in bands that overlap."""
     if a.id == b.id or a.direction != "transmit" or b.direction != "transmit":
         return False
-    overlap_mhz = (_bandwidth_mhz(a) + _bandwidth_mhz(b)) / 2 - abs(
-        a.frequency_mhz - b.frequency_mhz
-    )
-    return overlap_mhz > 1e-6  # adjacent channels touch, give or take rounding
+    return bool(_overlap(a.frequency_mhz - b.frequency_mhz, _bandwidth_mhz(a) + _bandwidth_mhz(b)))
+
+
+def _overlap(apart_mhz: Floats | float, both_widths_mhz: Floats | float) -> Flags:
+    # Adjacent channels touch, give or take rounding.
+    return np.asarray(both_widths_mhz / 2 - abs(apart_mhz) > 1e-6)
 
 
 def noise_notes(sites: Sequence[Site]) -> list[Note]:

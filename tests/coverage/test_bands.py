@@ -5,7 +5,7 @@ import pytest
 from matplotlib import colormaps
 from rio_tiler.colormap import cmap
 
-from covermap.coverage import bands
+from covermap.coverage import culling
 from covermap.coverage.bands import BANDS, best_server, p_covered, sinr_db
 from covermap.coverage.extra_bands import ALL_BANDS
 from tests.coverage.maps import model_of
@@ -51,7 +51,7 @@ def test_there_is_no_chance_of_coverage_without_a_threshold():
 def test_batching_changes_neither_values_nor_caveats(monkeypatch):
     model, heights_m = model_of((-1000, 0, 1000), prior="okumura-hata"), np.linspace(1, 9, 40)
     whole, whole_caveats = best_server(model.fitted, X_M, Y_M, heights_m, -90)
-    monkeypatch.setattr(bands, "MAX_LEVELS_HELD", 21)
+    monkeypatch.setattr(culling, "MAX_LEVELS_HELD", 21)
     batched, batched_caveats = best_server(model.fitted, X_M, Y_M, heights_m, -90)
     np.testing.assert_equal(batched, whole)
     assert batched_caveats.notes() == whole_caveats.notes() != []

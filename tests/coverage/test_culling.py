@@ -7,7 +7,9 @@ import pytest
 from covermap import CoverageModel
 from covermap.coverage import culling
 from covermap.coverage.bands import best_server
-from covermap.coverage.culling import SINR_TOLERANCE_DB, SiteCulling
+from covermap.coverage.culling import SiteCulling
+from covermap.coverage.reach import SINR_TOLERANCE_DB
+from covermap.coverage.shortlist import SHORTLIST
 from covermap.coverage.tiles import compute_tile
 from covermap.environment.frame import Frame
 from tests.environment.ground import write_terrain
@@ -96,3 +98,46 @@ def test_tiles_and_points_agree_to_the_bit():
     at_points, _ = best_server(network().fitted, x_m[inside], y_m[inside], None, -100.0)
     assert np.isfinite(whole[:, inside]).all()
     np.testing.assert_array_equal(np.float32(list(at_points.values())), whole[:, inside])
+
+
+def crowd(terrain=None):
+    """150 sites on one channel, of which one in a corner is far stronger than the rest."""
+    masts_m = np.vstack([[-25_000, -25_000], scatter(149, 25_000, seed=5)])
+    radio = {"frequency_mhz": 900, "height_m": 30, "gain_dbi": 0, "bandwidth_mhz": 0.2}
+    ids = [f"s{index}" for index in range(150)]
+    return CoverageModel(
+        places(masts_m, id=ids, power_dbm=[70] + [20] * 149, **radio), terrain=terrain
+    )
+
+
+def rolling(folder):
+    def ground_m(x_m, y_m):
+        return 300 + 60 * np.sin(x_m / 1500) * np.cos(y_m / 2100)
+
+    return write_terrain(folder / "t.tif", ground_m, Frame(48, 11), cell=(250, 250), size=400)
+
+
+@pytest.mark.parametrize("has_terrain", [False, True])
+def test_a_shortlist_keeps_the_best_site_and_estimates_the_rest(has_terrain, tmp_path, monkeypatch):
+    model, xy_m = crowd(rolling(tmp_path) if has_terrain else None), scatter(300, 25_000)
+    options = {"threshold_dbm": -150, "extra_bands": ["sites_heard"]}
+    assert SiteCulling.at(model.fitted, *xy_m.T).counts.sum(axis=0).max() <= SHORTLIST + 5
+    assert "is estimated" in culling.culling_notes(model.fitted)[0].text
+    found = model.predict(places(xy_m), **options)
+    everywhere(monkeypatch)
+    full = model.predict(places(xy_m), **options)
+    assert full["sites_heard"].max() > SHORTLIST
+    pd.testing.assert_frame_equal(found.drop(columns="sinr_db"), full.drop(columns="sinr_db"))
+    assert (found["sinr_db"] - full["sinr_db"]).abs().quantile(0.95) < SINR_TOLERANCE_DB
+
+
+def test_batches_of_a_large_network_are_bounded_and_change_no_bit(tmp_path, monkeypatch):
+    terrain, (x_m, y_m) = rolling(tmp_path), scatter(200, 25_000).T
+    whole, _ = best_server(crowd(terrain).fitted, x_m, y_m, None, -100.0)
+    monkeypatch.setattr(culling, "MAX_LEVELS_HELD", 8000)
+    model = crowd(terrain).fitted
+    for _, batch in culling.cull_in_batches(model, x_m, y_m, of_map=False):
+        assert len(batch.sites) * len(batch.block) <= 8000
+    np.testing.assert_equal(best_server(model, x_m, y_m, None, -100.0)[0], whole)
+    alone, _ = best_server(crowd(terrain).fitted, x_m[:1], y_m[:1], None, -100.0)
+    assert alone["sinr_db"] == whole["sinr_db"][0]
