@@ -6,12 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from covermap.core.arrays import Floats
-from covermap.coverage.bands import best_server
+from covermap.coverage.bands import BANDS, Band, best_server
+from covermap.coverage.reception import Reception
 from covermap.coverage.stored import PathLike, StoredMap, open_map
-from covermap.estimation.conditional_simulation import simulate_coverage
+from covermap.estimation.conditional_simulation import Contenders, simulate_coverage
 from covermap.estimation.fitted import FittedModel
+from covermap.propagation.criterion import Criterion
 
 STRATA, DRAWS = 400, 1000
+# At each place only this many sites are simulated: those most likely to cover it.
+CONTENDERS = 4
 # Even a cell that looks certain may be sampled, since a site other than its best could reach it.
 _MIN_SD = 0.02
 # Further digits are the simulation's noise, which would turn “none” into “under 1%”.
@@ -28,7 +32,7 @@ class Share:
 
 
 def covered_share(
-    model: FittedModel, geotiff: PathLike, strata: int = STRATA, draws: int = DRAWS
+    model: FittedModel, geotiff: PathLike | StoredMap, strata: int = STRATA, draws: int = DRAWS
 ) -> Share | None:
     """The share of the map that at least one site covers. None for a map without cells.
 
@@ -45,8 +49,7 @@ def covered_share(
             return None
         x_m, y_m, sampled_p = _sample(stored, total_weight, strata)
     weights = total_weight / (_sampling_weight(sampled_p) * strata * cells)
-    mapped = best_server(model, x_m, y_m, None, criterion)[0]["p_covered"]
-    drawn = simulate_coverage(model, x_m, y_m, criterion, draws)
+    mapped, drawn = chances_of_coverage(model, x_m, y_m, criterion, draws)
     departures = weights[:, None] * (drawn - mapped[:, None])
     halves = departures.reshape(strata, 2, draws).sum(axis=0)
 
@@ -57,6 +60,28 @@ def covered_share(
     # Where nearly all draws agree, a few far ones can pull the mean outside the interval.
     figures = np.clip([mean, min(ends[0], mean), max(ends[1], mean)], 0, 1)
     return Share(*figures.round(_DECIMALS).tolist())
+
+
+def chances_of_coverage(
+    model: FittedModel, x_m: Floats, y_m: Floats, threshold: Criterion | float, draws: int
+) -> tuple[Floats, Floats]:
+    """At each place, the best site's `p_covered`, and each draw's chance that any site covers."""
+    bands = BANDS["p_covered"], Band("contenders", "", "1", None, "", _contenders)
+    found, _ = best_server(model, x_m, y_m, None, threshold, bands=bands)
+    site, margin_sigmas = found["contenders"].T
+    contenders = Contenders(site.T.astype(np.intp), margin_sigmas.T)
+    return found["p_covered"], simulate_coverage(model, x_m, y_m, contenders, draws)
+
+
+def _contenders(at: Reception) -> Floats:
+    """By place and rank, a site and its margin in sigmas. A culled site's is minus infinity."""
+    margin = np.full(at.levels_dbm.shape, -np.inf)
+    counts = np.isfinite(at.levels_dbm)
+    np.divide(at.levels_dbm - at.required_dbm, at.sigmas_db, out=margin, where=counts)
+    row = np.argsort(-margin, axis=0, kind="stable")[:CONTENDERS]
+    ranked = np.full((2, CONTENDERS, len(at.x_m)), [[[0.0]], [[-np.inf]]])
+    ranked[:, : len(row)] = at.culling.sites[row], np.take_along_axis(margin, row, axis=0)
+    return ranked.T
 
 
 def _sampling_weight(p_covered: Floats) -> Floats:

@@ -16,6 +16,7 @@ from rasterio.windows import Window
 
 from covermap.core.arrays import Flags, Floats
 from covermap.core.errors import InputError
+from covermap.core.tasks import checkpoint
 from covermap.propagation.criterion import Criterion
 
 PathLike = str | os.PathLike[str]
@@ -123,11 +124,16 @@ class StoredMap:
 
     def blocks(self, *bands: str) -> Iterator[tuple[Window, Floats]]:
         for _, window in self.raster.block_windows():
+            checkpoint()
             yield window, self.read(window, *bands)
 
 
 @contextmanager
-def open_map(path: PathLike) -> Iterator[StoredMap]:
+def open_map(path: PathLike | StoredMap) -> Iterator[StoredMap]:
+    """Open a map, or pass on one that is open already and leave it so."""
+    if isinstance(path, StoredMap):
+        yield path
+        return
     with (
         rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE_BYTES),
         rasterio.open(Path(path), driver="GTiff") as raster,

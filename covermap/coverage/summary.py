@@ -14,13 +14,13 @@ _SIGMA_BINS_PER_DB = 100
 _SIGMA_BINS = 200 * _SIGMA_BINS_PER_DB
 
 
-def summarise(geotiff_path: PathLike) -> dict[str, Any]:
+def summarise(geotiff: PathLike | StoredMap) -> dict[str, Any]:
     """Areas, shares and holes, fit for JSON. A share or median of an empty area is None.
 
     `covered_share` counts the cells that meet the criterion. A site serves the covered
     cells in which it is the best.
     """
-    with open_map(geotiff_path) as stored:
+    with open_map(geotiff) as stored:
         served, expected, sigmas = _tally(stored)
         cells, covered = int(sigmas.sum()), int(served.sum())
         cell_km2 = stored.cell_m**2 / 1e6

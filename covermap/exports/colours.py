@@ -1,17 +1,17 @@
-"""The colours of a band's values, which are the same in every tile and file and on every map."""
+"""The colours of a band's values, which are the same in every tile, file and picture."""
 
 from dataclasses import dataclass
 from functools import cache
+from importlib.metadata import distribution
 
 import numpy as np
 from numpy.typing import NDArray
-from rio_tiler.colormap import cmap
-from rio_tiler.utils import render
 
-from covermap.core.arrays import Floats
+from covermap.core.arrays import Floats, Ints
 from covermap.coverage.bands import Band, p_covered
 
 Pixels = NDArray[np.uint8]  # red, green, blue and alpha along the last axis
+INK, ACCENT, RULE, GROUND = "#16212c", "#0b6e75", "#dde3e8", "#eef1f3"
 BELOW_THRESHOLD = (222, 200, 164, 120)  # a translucent beige, unlike any band's colours
 # Paul Tol's "muted" and "light" schemes. Each one's colours stay distinct with colour blindness.
 _TOL = (
@@ -22,15 +22,19 @@ _TOL = (
 
 def colour(band: Band, values: Floats) -> Pixels:
     """RGBA for each value. Values past the display range take its end colours. NaN is clear."""
-    colours = palette(band)
-    if band.display_range is None:
-        index = np.nan_to_num(values).astype(int) % len(colours)
-    else:
-        position = np.interp(np.nan_to_num(values), band.display_range, (0, len(colours)))
-        index = np.minimum(position.astype(int), len(colours) - 1)
-    pixels = colours.take(index, axis=0)
+    pixels = palette(band).take(colour_index(band, values), axis=0)
     pixels[np.isnan(values)] = 0
     return pixels
+
+
+def colour_index(band: Band, values: Floats) -> Ints:
+    """Each value's place in the band's palette. That of NaN means nothing."""
+    count = len(palette(band))
+    if band.display_range is None:
+        return np.nan_to_num(values).astype(int) % count
+    low, high = band.display_range
+    position = (np.asarray(values, float) - low) * (count / (high - low))
+    return np.fmin(np.fmax(position, 0), count - 1).astype(int)
 
 
 @dataclass(frozen=True)
@@ -67,7 +71,9 @@ class BandColourer:
 def palette(band: Band) -> Pixels:
     if band.categorical:
         return np.array([[*bytes.fromhex(shade), 255] for shade in _TOL.split()], np.uint8)
-    return np.array(list(dict(cmap.get(band.colormap)).values()), np.uint8)
+    # rio-tiler's table, read as a file because importing it or matplotlib takes a quarter second.
+    table = distribution("rio-tiler").locate_file(f"rio_tiler/cmap_data/{band.colormap}.npy")
+    return np.load(str(table))
 
 
 def band_caption(band: Band) -> str:
@@ -75,5 +81,7 @@ def band_caption(band: Band) -> str:
 
 
 def encode_png(pixels: Pixels) -> bytes:
+    from rio_tiler.utils import render
+
     channels = np.moveaxis(pixels, -1, 0)
     return render(channels[:3], mask=channels[3], img_format="PNG")

@@ -10,7 +10,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from covermap.analysis.comparison.result import Comparison, Entry, format_share
 from covermap.core.arrays import Floats
-from covermap.exports.report.plots import ACCENT, INK, RULE
+from covermap.exports.colours import ACCENT, INK, RULE
 
 MUTED, PUBLISHED, RIVALS = "#66737f", "#e69f00", ("#cc79a7", "#56b4e9")
 MAX_ROWS, MAX_NAME_LENGTH, DISTANCE_BINS = 25, 44, 24

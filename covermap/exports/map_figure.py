@@ -19,11 +19,24 @@ from covermap.coverage.bands import Band
 from covermap.coverage.extra_bands import ALL_BANDS
 from covermap.coverage.stored import StoredMap
 from covermap.environment.geography.street_map import StreetMap, street_map_of
-from covermap.exports.colours import band_caption, colour, palette
+from covermap.exports.colours import GROUND, INK, band_caption, colour, palette
 from covermap.exports.map_points import MapPoints
-from covermap.exports.report.plots import GROUND, INK, PlotLayers, draw_band, read_bands
-from covermap.exports.report.streets import can_draw, draw_names, percent_per_point, text_style
-from covermap.exports.report.view import EM_PCT, Pin, View, pin_boxes, short_name, site_pins
+from covermap.exports.plot_layers import (
+    MARK_COLOURS,
+    OUTLINED_BANDS,
+    Bitmap,
+    PlotLayers,
+    read_bands,
+    reading_dots,
+)
+from covermap.exports.report.streets import (
+    can_draw,
+    draw_lines,
+    draw_names,
+    percent_per_point,
+    text_style,
+)
+from covermap.exports.view import EM_PCT, Pin, View, pin_boxes, short_name, site_pins
 
 _SITE_LABEL_PT = 8
 _KM_FROM_M = 2000  # the width at which the axes change unit
@@ -104,7 +117,7 @@ def draw_map(
     if ax is None:
         size_in = 7, float(np.clip(5.6 / view.aspect + 0.8, 2.5, 6.4))
         ax = _MapFigure(figsize=size_in, facecolor="white", layout="constrained").add_subplot()
-    draw_band(ax, layers, name, readings)
+    _draw_band(ax, layers, name, readings)
     unit, unit_m = ("km", 1000) if view.width_m >= _KM_FROM_M else ("m", 1)
     ax.set(aspect="equal", facecolor=GROUND, xlabel=f"x, {unit}", ylabel=f"y, {unit}")
     for axis in (ax.xaxis, ax.yaxis):
@@ -124,6 +137,33 @@ def draw_map(
         bar.ax.tick_params(length=0, colors=INK, labelsize=9)
         bar.ax.spines[:].set_visible(False)
     return ax
+
+
+def _draw_band(axes: Axes, layers: PlotLayers, name: str, readings: DataFrame | None) -> None:
+    """Draw a band, then any relief, hatching, roads, walls, edge of coverage and readings."""
+    view, cells = layers.view, dict[str, Any](extent=layers.extent, origin="upper")
+    _paint(axes, layers.picture(name), "nearest")
+    _paint(axes, layers.relief, "nearest")
+    if layers.is_hatched:
+        far = layers.extrapolated.astype(float)
+        hatching = axes.contourf(far, [0.5, 1.5], colors="none", hatches=["//"], **cells)
+        hatching.set(edgecolor=MARK_COLOURS["hatch"], linewidth=0, hatch_linewidth=0.5)
+    _paint(axes, layers.floor_picture, "antialiased")
+    draw_lines(axes, layers.lines())
+    if name in OUTLINED_BANDS and (width_pt := layers.edge_width_pt):
+        edge = MARK_COLOURS["edge"]
+        axes.contour(layers.bands["p_covered"], [0.5], colors=edge, linewidths=width_pt, **cells)
+    for xy_m, shade, width_pt in () if readings is None else reading_dots(readings):
+        axes.scatter(*xy_m.T, s=width_pt**2, c=shade, linewidths=0)
+    axes.set(xlim=(view.west, view.east), ylim=(view.south, view.north))
+
+
+def _paint(axes: Axes, picture: Bitmap | None, interpolation: str) -> None:
+    if picture:
+        pixels, extent = picture.colours[picture.index], picture.extent
+        axes.imshow(
+            pixels, extent=extent, origin="upper", interpolation=interpolation, aspect="auto"
+        )
 
 
 def _list_key(axes: Axes, band: Band, names: dict[int, str]) -> None:

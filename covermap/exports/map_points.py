@@ -77,7 +77,7 @@ class MapPoints:
 
     def write_beside(self, geotiff: PathLike) -> None:
         tables = {"sites": self.sites, "readings": self.readings}
-        kept = {name: with_nulls(table).to_dict("list") for name, table in tables.items()}
+        kept = {name: _as_lists(table) for name, table in tables.items()}
         _write(points_path(geotiff), {"format": FORMAT, **kept}, self.street_map)
 
 
@@ -112,6 +112,10 @@ def with_nulls(table: DataFrame) -> DataFrame:
     return table.astype(object).where(table.notna(), None)
 
 
+def _as_lists(table: DataFrame) -> dict[str, list[Any]]:
+    return {name: column.tolist() for name, column in with_nulls(table).items()}
+
+
 def _typed(cells: Any, columns: Mapping[str, type]) -> DataFrame:
     table = DataFrame(cells)
     kept = {key: kind for key, kind in columns.items() if key in table or key not in _POSITION}
@@ -120,9 +124,8 @@ def _typed(cells: Any, columns: Mapping[str, type]) -> DataFrame:
 
 def _residuals(model: FittedModel, validation: Validation | None) -> DataFrame:
     means, place = readings_on_floor(model), ["site", "floor", "x_m", "y_m", "height_m"]
-    mapped_dbm, held_out_dbm = np.full((2, len(means)), np.nan)
-    for site, rows in means.groupby("site").indices.items():
-        mapped_dbm[rows] = model.estimate_rows(int(site), means.iloc[rows]).level_dbm
+    mapped_dbm = model.level_at_readings()[model.readings["floor"] == model.floor]
+    held_out_dbm = np.full(len(means), np.nan)
     if validation is not None:
         predictions = validation.held_out[[*place, "level_dbm"]].drop_duplicates(place)
         held_out_dbm = means[place].merge(predictions, "left", on=place)["level_dbm"].to_numpy()

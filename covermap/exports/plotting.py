@@ -20,11 +20,12 @@ from covermap.coverage.stored import PathLike, open_map
 from covermap.coverage.tiles import map_in_memory
 from covermap.environment.geography.street_map import StreetMap, street_map_of
 from covermap.estimation.fitted import FittedModel
+from covermap.exports.colours import INK
 from covermap.exports.export import find_map
 from covermap.exports.map_figure import check_band, draw_map, draw_stored, label_map
 from covermap.exports.map_points import readings_on_floor
-from covermap.exports.report.plots import INK, MAX_CELLS_ACROSS, PlotLayers
-from covermap.exports.report.view import View, site_pins
+from covermap.exports.plot_layers import MAX_CELLS_ACROSS, PlotLayers
+from covermap.exports.view import View, site_pins
 
 # A Dataset does not say whether it is of a building's floor, so a small one gets no town names.
 _TOWNS_FROM_M = 1000

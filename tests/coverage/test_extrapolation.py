@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
 
 from covermap import CoverageModel
-from covermap.coverage.extrapolation import extrapolated_share
+from covermap.coverage.extrapolation import FAR_SHARE, extrapolated, extrapolated_share
 from covermap.coverage.tiles import compute_tile
 from covermap.exports.geotiff import write_cog
 from tests import simulated
@@ -23,6 +24,14 @@ def test_a_map_without_readings_is_all_extrapolated():
 def test_only_cells_far_beyond_the_survey_are_marked():
     model = CoverageModel(simulated.sites()).fit(simulated.survey(simulated.scatter(100)))
     assert marks(model, [0, 1900, 4000, -5000]) == [0, 0, 1, 1]
+
+
+def test_the_mask_follows_each_place_s_distance_to_the_nearest_reading():
+    model = CoverageModel(simulated.sites()).fit(simulated.survey(simulated.scatter(20))).fitted
+    places_m = np.random.default_rng(0).uniform(-3000, 3000, (200_000, 2))
+    gap_m = cdist(places_m, model.readings[["x_m", "y_m"]]).min(axis=1)
+    far = extrapolated(model, *places_m.T, np.zeros(len(places_m), int))
+    assert np.array_equal(far, gap_m >= FAR_SHARE * model.groups[0].design.extent_m)
 
 
 def test_a_planned_site_is_vouched_for_by_its_neighbour_s_survey():

@@ -4,10 +4,9 @@ import pytest
 from scipy.special import ndtr
 
 from covermap import CoverageModel
-from covermap.coverage.share import covered_share
+from covermap.coverage.share import chances_of_coverage, covered_share
 from covermap.coverage.summary import summarise
 from covermap.coverage.tiles import compute_tile
-from covermap.estimation.conditional_simulation import simulate_coverage
 from covermap.exports.geotiff import write_cog
 from tests import simulated
 from tests.internals import grid_of
@@ -47,7 +46,7 @@ def test_the_interval_holds_the_true_share_about_nine_times_in_ten(tmp_path):
 def test_a_small_sample_neither_widens_nor_shifts_the_interval(tmp_path):
     model = CoverageModel(simulated.sites()).fit(simulated.survey(simulated.scatter(300)))
     path, cells_m = mapped(model, tmp_path, 120)
-    of_every_cell = simulate_coverage(model.fitted, *cells_m.T, -95, 2000).mean(axis=0)
+    of_every_cell = chances_of_coverage(model.fitted, *cells_m.T, -95, 2000)[1].mean(axis=0)
     share = covered_share(model.fitted, path, strata=100, draws=2000)
     assert share.expected == pytest.approx(summarise(path)["mean_p_covered"], abs=0.002)
     ends = np.quantile(of_every_cell, [0.05, 0.95])

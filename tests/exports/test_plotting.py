@@ -12,7 +12,7 @@ from PIL import Image
 from rasterio.transform import from_bounds
 
 import covermap
-from covermap.exports.report.plots import site_colour
+from covermap.exports.report.maps import site_colour
 from tests.simulated import places
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")

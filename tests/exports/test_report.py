@@ -1,7 +1,9 @@
 import base64
 import io
 import json
+import re
 from html.parser import HTMLParser
+from xml.etree import ElementTree
 
 import numpy as np
 import pandas as pd
@@ -14,9 +16,12 @@ from covermap.core.notes import Note
 from covermap.coverage.bands import BANDS
 from covermap.coverage.options import GridOptions
 from covermap.exports.report import wording
+from covermap.exports.report.charts import Axis
+from covermap.exports.report.maps import WIDTH
 from covermap.exports.report.notes import merge_notes
-from covermap.exports.report.view import View, scale_bar, site_pins
+from covermap.exports.view import View, scale_bar, site_pins
 from covermap_service.map_outputs import make_map
+from tests import simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
 
@@ -39,9 +44,21 @@ class ParsedReport(HTMLParser):
     def handle_data(self, data):
         self.pieces.append(data)
 
+    def svg(self, words):
+        """The map or chart whose label, or the shared shapes whose class, has these words."""
+        (source,) = re.findall(f"<svg[^>]*{words}.*?</svg>", self.source, re.DOTALL)
+        return ElementTree.fromstring(source)
+
     def picture(self, words):
-        (url,) = (tag["src"] for name, tag in self.tags if name == "img" and words in tag["alt"])
-        return np.asarray(Image.open(io.BytesIO(base64.b64decode(url.partition(",")[2])))) / 255
+        url = self.svg(words).find("image").get("href")
+        picture = Image.open(io.BytesIO(base64.b64decode(url.partition(",")[2])))
+        return np.asarray(picture.convert("RGB")) / 255
+
+    def shapes(self, name):
+        """The points of each shared path in a group, in shares of the map's width."""
+        paths = self.svg("overlays").findall(f".//g[@id='{name}']//path")
+        steps = (np.array(re.findall(r"-?\d+", path.get("d")), int) for path in paths)
+        return [each.reshape(-1, 2).cumsum(axis=0) / WIDTH for each in steps]
 
 
 def one_site(**columns):
@@ -93,7 +110,7 @@ def test_a_checked_map_has_its_baselines_and_three_charts(surveyed):
     methods = [score["method"] for score in surveyed.facts["validation"]["scores"]]
     assert methods == ["covermap", "untuned prior", "tuned prior", "inverse distance", "PyKrige"]
     for words in ("against predicted", "chance given", "variogram"):
-        assert surveyed.picture(words).std() > 0
+        assert len(surveyed.svg(words).findall("g/circle")) > 1
     # The survey's only scatter is 3 dB of noise.
     assert surveyed.facts["variogram"][-1]["empirical_db2"] == pytest.approx(9, abs=3)
 
@@ -150,11 +167,49 @@ def test_the_verdict_owns_up_to_an_assumed_power(surveyed, free_space):
 def test_colours_stand_for_fixed_levels(free_space):
     picture = free_space.picture("signal level")
     band = BANDS["level_dbm"]
-    # The picture spans the 4 km disc and its margins; 1.5 km out the level is -65.05 dBm.
-    row, column = len(picture) // 2, round(picture.shape[1] * (0.5 + 1.5 / 4.32))
-    pixel = np.median(picture[row - 15 : row + 15, column], axis=0)  # between the hatch lines
+    # The picture spans the 4 km disc; 1.5 km out the level is -65.05 dBm.
+    pixel = picture[len(picture) // 2, round(picture.shape[1] * (0.5 + 1.5 / 4))]
     expected = colormaps[band.colormap](np.interp(-65.05, band.display_range, (0, 1)))
     assert pixel == pytest.approx(expected[:3], abs=0.03)
+
+
+def test_the_cells_and_the_edge_of_coverage_are_drawn_in_their_places(free_space):
+    # The view is the 4 km disc with a margin of 160 m, and coverage ends 1 km from its middle.
+    cells = free_space.svg("signal level").find("image")
+    box = [float(cells.get(key)) / WIDTH for key in ("x", "y", "width", "height")]
+    assert box == pytest.approx(np.array([160, 160, 4000, 4000]) / 4320, abs=0.001)
+    (edge,) = free_space.shapes("edge")
+    assert np.hypot(*(edge - 0.5).T) * 4320 == pytest.approx(1000, abs=5)
+
+
+def test_a_reading_is_drawn_in_its_place(tmp_path):
+    model = CoverageModel(simulated.sites()).fit(simulated.survey(np.array([[1080.0, 540]])))
+    (dot,) = report(tmp_path, model).shapes("readings")
+    assert dot == pytest.approx(np.array([[0.75, 0.375]] * 2), abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("axis", "ticks"),
+    [
+        (Axis("", (-140, -70)), [(0, "-140"), (286, "-120"), (571, "-100"), (857, "-80")]),
+        (Axis("", (0, 0.25)), [(200 * k, f"{k / 20:g}") for k in range(6)]),
+        (Axis("", (10**0.5, 10**2.5), is_log=True), [(250, "10"), (750, "100")]),
+    ],
+)
+def test_a_chart_s_ticks_are_round_and_in_their_places(axis, ticks):
+    assert axis.ticks == ticks
+
+
+def test_a_large_network_s_page_says_what_it_leaves_to_the_json(tmp_path):
+    masts_m = 3000 * np.argwhere(np.ones((7, 7)))
+    lat, lon = 52 + masts_m[:, 1] / 111e3, 5 + masts_m[:, 0] / 68e3
+    sites = pd.DataFrame({"id": range(49), "lat": lat, "lon": lon, "frequency_mhz": 900})
+    page = report(tmp_path, CoverageModel(sites, prior="free-space"), cell_m=500)
+    shares = sorted(site["served_share"] for site in page.facts["coverage"]["sites"])
+    assert f"31 other sites {wording.percent(sum(shares[:31]))}" in page.text
+    assert "Of the 49 sites, these are the first 24" in page.text
+    assert page.source.count('class="card"') == 24
+    assert page.source.count('<span class="badge">') == len(page.facts["model"]["sites"]) == 49
 
 
 @pytest.mark.parametrize(("azimuth_deg", "right", "down"), [(0, 0, -1), (90, 1, 0)])
@@ -177,8 +232,8 @@ def test_users_text_stays_text(surveyed):
 def test_the_page_asks_for_nothing_outside_itself(surveyed):
     links = [tag[key] for _, tag in surveyed.tags for key in ("src", "href") if key in tag]
     assert len(links) > 4
-    assert all(link.startswith("data:") for link in links)
-    assert "url(" not in surveyed.source
+    assert all(link.startswith(("data:", "#")) for link in links)
+    assert not re.search(r"url\((?!#)", surveyed.source)
     assert "@import" not in surveyed.source
 
 

@@ -76,13 +76,10 @@ def test_the_report_names_places_as_text_and_lists_its_data(folder):
         assert words not in page.text
 
 
-def test_the_report_draws_a_road_in_its_place(folder, tmp_path):
-    make_map(mast_at(*LJUBLJANA), GRID, tmp_path, title="Bare")
-    drawn, bare = (ParsedReport(each).picture("probability") for each in (folder, tmp_path))
-    changed = np.abs(drawn - bare).sum(axis=2)
-    # The picture is 4,320 m square, and the main road is 500 m north of its middle.
-    assert changed.sum(axis=1).argmax() / len(changed) == pytest.approx(0.5 - 500 / 4320, abs=0.003)
-    assert np.median(changed) < 0.01
+def test_the_report_draws_a_road_in_its_place(folder):
+    # The picture is 4,320 m square. The main road is drawn last, 500 m north of its middle.
+    road = ParsedReport(folder).shapes("ground")[-1]
+    assert np.median(road[:, 1]) == pytest.approx(0.5 - 500 / 4320, abs=0.003)
 
 
 def test_without_fetched_names_the_towns_are_geonames(tmp_path):

@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from covermap.exports.report.plots import ACCENT, INK, RULE
+from covermap.exports.colours import ACCENT, INK, RULE
 from covermap.links.profile import CLEAR_SHARE
 
 MUTED, EARTH, CONTOUR, GREENERY, ZONE = "#66737f", "#e4dccb", "#7d6f55", "#9dbb8a", "#56b4e9"

@@ -9,8 +9,8 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from covermap.core.arrays import Floats
+from covermap.exports.colours import INK, RULE
 from covermap.exports.links.profile_plot import MUTED, Facts, name_of
-from covermap.exports.report.plots import INK, RULE
 
 MAX_DRAWN = 25
 RANGE_DB = 40.0  # below the strongest ray

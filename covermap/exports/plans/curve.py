@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 def draw_curve(plan: Plan, figure: "SubFigure") -> None:
     from matplotlib.ticker import MaxNLocator  # slow to load
 
-    from covermap.exports.report.plots import ACCENT, INK, RULE
+    from covermap.exports.colours import ACCENT, INK, RULE
 
     at = "" if plan.threshold_dbm is None else f" at {plan.threshold_dbm:g} dBm"
     titles = {

@@ -53,7 +53,7 @@ def _draw_floor(axes: "Axes", drawing: dict[str, Any], stops: DataFrame) -> None
     from matplotlib.collections import LineCollection
     from PIL import Image
 
-    from covermap.exports.report.plots import ACCENT, INK
+    from covermap.exports.colours import ACCENT, INK
 
     if picture := drawing["picture"]:
         west, south, east, north = picture["bounds_m"]

@@ -15,9 +15,10 @@ from covermap.environment.geography.street_map import (
     plan_degrees,
     street_map_of,
 )
-from covermap.exports.report.plots import ACCENT, INK
+from covermap.exports.colours import ACCENT, INK
+from covermap.exports.plot_layers import street_lines
 from covermap.exports.report.streets import draw_lines, draw_names, percent_per_point
-from covermap.exports.report.view import Box, View, scale_bar
+from covermap.exports.view import Box, View, scale_bar
 from covermap.sampling.result import Plan
 
 MAX_NUMBERED_STOPS = 150
@@ -49,7 +50,7 @@ class RouteMap:
 
     def draw(self, axes: Axes) -> None:
         view, stops = self.view, self.plan.stops
-        draw_lines(axes, self.street_map, solid=True)
+        draw_lines(axes, street_lines(self.street_map, solid=True))
         colours = dict(zip((route.team for route in self.plan.routes), cycle(_TEAM_COLOURS)))
         for route in self.plan.routes:
             lon, lat = np.reshape(route.line, (-1, 2)).T

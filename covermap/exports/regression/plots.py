@@ -13,7 +13,8 @@ from scipy import stats
 from covermap.analysis.regression.facts import Facts
 from covermap.analysis.regression.least_squares import LeastSquares
 from covermap.analysis.regression.terms import columns_of
-from covermap.exports.report.plots import ACCENT, INK, MAX_DOTS, RULE, thinned
+from covermap.exports.colours import ACCENT, INK, RULE
+from covermap.exports.plot_layers import MAX_DOTS, thinned
 
 LARGE_RESIDUAL, HIGH_LEVERAGE = "#d55e00", "#56b4e9"
 

@@ -9,12 +9,13 @@ from covermap.analysis.validation import Validation
 from covermap.core.notes import Note
 from covermap.coverage.grid import Grid
 from covermap.coverage.population import population_path
+from covermap.coverage.stored import open_map
 from covermap.environment.geography.street_map import StreetMap
 from covermap.estimation.fitted import FittedModel
 from covermap.exports.map_points import keep_street_map
 from covermap.exports.report.facts import Facts, gather_facts
 from covermap.exports.report.page import render_page
-from covermap.exports.report.view import View
+from covermap.exports.view import View
 
 
 def write_report(
@@ -35,9 +36,10 @@ def write_report(
     """
     if (people := model.scene.world.layers.get("population")) and not model.scene.indoors:
         population_path(geotiff).write_bytes(people.data)
-    facts = gather_facts(model, grid, geotiff, title=title, validation=validation, notes=notes)
     fetched = StreetMap.fetched(model.scene, View.around(grid).bounds)
-    page = render_page(facts, model, grid, geotiff, validation, floor_folders or {}, fetched)
+    with open_map(geotiff) as stored:  # opened once, so that GDAL keeps the blocks that it unpacks
+        facts = gather_facts(model, grid, stored, title=title, validation=validation, notes=notes)
+        page = render_page(facts, model, grid, stored, validation, floor_folders or {}, fetched)
     if fetched:
         keep_street_map(geotiff, fetched)
     record = json.dumps(facts, indent=2, ensure_ascii=False, allow_nan=False) + "\n"

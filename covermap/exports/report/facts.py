@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from datetime import UTC, datetime
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from covermap.core.version import __version__
 from covermap.coverage.extrapolation import extrapolated_share
 from covermap.coverage.grid import Grid
 from covermap.coverage.share import covered_share
-from covermap.coverage.stored import open_map
+from covermap.coverage.stored import StoredMap
 from covermap.coverage.summary import summarise
 from covermap.coverage.zones import PEOPLE_COLUMNS, people_covered
 from covermap.estimation.fitted import FittedModel
@@ -58,7 +57,7 @@ Facts = dict[str, Any]
 def gather_facts(
     model: FittedModel,
     grid: Grid,
-    geotiff: Path,
+    stored: StoredMap,
     *,
     title: str,
     validation: Validation | None,
@@ -69,7 +68,7 @@ def gather_facts(
         {
             "threshold_dbm": grid.threshold_dbm,
             "criterion": grid.criterion.to_dict(),
-            "coverage": _coverage(model, geotiff),
+            "coverage": _coverage(model, stored),
             "validation": None if validation is None else validation.summary(),
             "variogram": [asdict(lag) for lag in variogram(model)],
             "grid": {
@@ -98,21 +97,21 @@ def gather_facts(
     }
 
 
-def _coverage(model: FittedModel, geotiff: Path) -> Facts:
-    share = covered_share(model, geotiff)
+def _coverage(model: FittedModel, stored: StoredMap) -> Facts:
+    share = covered_share(model, stored)
     return {
         "expected_covered_share": share and share.expected,
         "covered_share_90": share and (share.low, share.high),
-        "extrapolated_share": extrapolated_share(model, geotiff),
-        **summarise(geotiff),
-        **_people(model, geotiff),
+        "extrapolated_share": extrapolated_share(model, stored),
+        **summarise(stored),
+        **_people(model, stored),
     }
 
 
-def _people(model: FittedModel, geotiff: Path) -> Facts:
+def _people(model: FittedModel, stored: StoredMap) -> Facts:
     if "population" not in model.scene.world.layers or model.scene.indoors:
         return dict.fromkeys(PEOPLE_COLUMNS)
-    with open_map(geotiff) as stored, model.scene.world.layers["population"].on_disk() as path:
+    with model.scene.world.layers["population"].on_disk() as path:
         return people_covered(stored, path)
 
 

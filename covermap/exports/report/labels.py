@@ -13,7 +13,7 @@ import numpy as np
 import shapely
 
 from covermap.environment.geography.street_map import StreetMap, TownName
-from covermap.exports.report.view import Box, View, text_width_ems
+from covermap.exports.view import Box, View, text_width_ems
 
 MAX_TOWNS, MAX_STREETS = 24, 40
 _MAX_LETTERS = 36

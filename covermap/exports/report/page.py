@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from datetime import datetime
 from functools import cache
-from pathlib import Path
 from string import ascii_uppercase
 from typing import Any
 
@@ -12,40 +11,40 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from covermap.analysis.validation import Validation
 from covermap.coverage.grid import Grid
+from covermap.coverage.stored import StoredMap
 from covermap.environment.frame import Frame
 from covermap.environment.geography.street_map import StreetMap, street_map_of
 from covermap.environment.geography.towns import TOWNS_CREDIT
 from covermap.environment.world.layers import TITLES
 from covermap.estimation.fitted import FittedModel
 from covermap.exports.map_points import readings_on_floor
-from covermap.exports.report import charts, plots, wording
+from covermap.exports.plot_layers import MARK_COLOURS, OUTLINED_BANDS, PlotLayers
+from covermap.exports.report import charts, maps, wording
 from covermap.exports.report.facts import Facts
 from covermap.exports.report.labels import place_labels
 from covermap.exports.report.missing import missing_notice
-from covermap.exports.report.view import Box, Pin, View, pin_boxes, scale_bar, site_pins
+from covermap.exports.view import Box, Pin, View, pin_boxes, scale_bar, site_pins
 
 _NAME_EM_PCT = 1.9  # the size of a town's name, in percent of the map's width
+# How many the page shows of a large network. It says so, and report.json has them all.
+_MOST = {"servers": 18, "fits": 24, "notes": 30, "unscrolled_sites": 40}
 
 
 def render_page(
     facts: Facts,
     model: FittedModel,
     grid: Grid,
-    geotiff: Path,
+    stored: StoredMap,
     validation: Validation | None,
     floor_folders: Mapping[int, str],
     fetched: StreetMap | None,
 ) -> str:
     view, indoors = View.around(grid), model.scene.indoors
     street_map = StreetMap() if indoors else street_map_of(fetched, grid.crs, view.bounds)
-    layers = replace(plots.PlotLayers.read(geotiff, view, model), street_map=street_map)
+    layers = replace(PlotLayers.read(stored.raster, view, model), street_map=street_map)
     ours = wording.score_of(facts["validation"], "covermap")
     reliability = facts["validation"]["reliability"] if ours else []
-    pictures = {
-        "level": plots.band_map(layers, "level_dbm"),
-        "coverage": plots.band_map(layers, "p_covered"),
-        "uncertainty": plots.band_map(layers, "sigma_db", readings_on_floor(model)),
-        "server": plots.band_map(layers, "best_site") if len(model.sites) > 1 else None,
+    drawn = {
         "held_out": charts.held_out_chart(validation.held_out) if validation and ours else None,
         "reliability": charts.reliability_chart(reliability) if reliability else None,
         "variogram": charts.variogram_chart(facts["variogram"]) if facts["variogram"] else None,
@@ -63,8 +62,9 @@ def render_page(
             missing=missing_notice(facts),
             ours=ours,
             untuned=wording.score_of(facts["validation"], "untuned prior"),
-            pictures=pictures,
-            extra_maps=[(band, plots.band_map(layers, band.name)) for band in grid.extra_bands],
+            charts=drawn,
+            drawing=maps.MapDrawing(layers, readings_on_floor(model)),
+            extra_bands=grid.extra_bands,
             pins=pins,
             names=place_labels(street_map, view, taken, _NAME_EM_PCT),
             map_height=100 / view.aspect,
@@ -112,8 +112,8 @@ def _templates() -> Environment:
         lstrip_blocks=True,
     )
     templates.filters.update({function.__name__: function for function in wording.FILTERS})
-    templates.globals.update(
-        colour_scale=plots.colour_scale, site_colour=plots.site_colour, colours=plots.MARK_COLOURS
-    )
-    templates.globals.update(layer_titles=TITLES, towns_credit=TOWNS_CREDIT)
+    templates.globals.update(colour_scale=maps.colour_scale, site_colour=maps.site_colour)
+    templates.globals.update(map_width=maps.WIDTH, units_per_pt=maps.UNITS_PER_PT)
+    templates.globals.update(colours=MARK_COLOURS, outlined_bands=OUTLINED_BANDS)
+    templates.globals.update(most=_MOST, layer_titles=TITLES, towns_credit=TOWNS_CREDIT)
     return templates

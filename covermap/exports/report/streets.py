@@ -16,18 +16,11 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
 from covermap.environment.geography.street_map import StreetMap
+from covermap.exports.colours import INK
+from covermap.exports.plot_layers import Lines
 from covermap.exports.report.labels import place_labels
-from covermap.exports.report.view import Box, View, text_width_ems
+from covermap.exports.view import Box, View, text_width_ems
 
-_DARK, _WATER = "#16212c", "#8fd8ff"
-# By class, a road's width in points and its opacity.
-_ROADS = {
-    "path": (0.3, 0.25),
-    "minor": (0.4, 0.33),
-    "tertiary": (0.6, 0.45),
-    "secondary": (0.85, 0.55),
-    "major": (1.2, 0.65),
-}
 _LABEL_PT, _CREDIT_PT = 7.5, 5.5
 # matplotlib's own font has Latin, Greek, Cyrillic and a few more. These are used if installed.
 _FALLBACK_FONTS = (
@@ -36,31 +29,17 @@ _FALLBACK_FONTS = (
 )
 
 
-def draw_lines(axes: Axes, street_map: StreetMap, *, solid: bool = False) -> None:
-    """Light lines with a dark edge show on both ends of a colour scale, and add no hue to it.
-
-    They are translucent, unless they are to be `solid` because no colours lie under them.
-    """
-    _stroke(axes, street_map.water, _WATER, 0.6, 0.9)
-    for name, (width_pt, opacity) in _ROADS.items():
-        if name in street_map.roads:
-            style = (2 * width_pt, 1.0) if solid else (width_pt, opacity)
-            _stroke(axes, street_map.roads[name], "white", *style)
-
-
-def _stroke(axes: Axes, lines: Any, colour: str, width_pt: float, opacity: float) -> None:
-    points, line = shapely.get_coordinates(shapely.get_parts(lines), return_index=True)
-    if not len(points):
-        return
-    # One path is far quicker than many, and its crossings are no darker than the rest.
-    path = Path(points, np.where(np.diff(line, prepend=-1), Path.MOVETO, Path.LINETO))
+def draw_lines(axes: Axes, lines: Iterable[Lines]) -> None:
     style: dict[str, Any] = {"fill": False, "joinstyle": "round", "snap": False}
-    for shade, width, alpha in (
-        (_DARK, width_pt + min(width_pt, 0.6), min(opacity / 2, 0.3)),
-        (colour, width_pt, opacity),
-    ):
-        # `add_patch` would visit every vertex in Python, to update the axes' limits.
-        axes.add_artist(PathPatch(path, edgecolor=shade, linewidth=width, alpha=alpha, **style))
+    for shapes, strokes in lines:
+        points, line = shapely.get_coordinates(shapely.get_parts(shapes), return_index=True)
+        if not len(points):
+            continue
+        # One path is far quicker than many, and its crossings are no darker than the rest.
+        path = Path(points, np.where(np.diff(line, prepend=-1), Path.MOVETO, Path.LINETO))
+        for shade, width, alpha in strokes:
+            # `add_patch` would visit every vertex in Python, to update the axes' limits.
+            axes.add_artist(PathPatch(path, edgecolor=shade, linewidth=width, alpha=alpha, **style))
 
 
 def draw_names(
@@ -103,7 +82,7 @@ def percent_per_point(axes: Axes) -> float:
 
 def text_style() -> dict[str, Any]:
     """For text from a user or from map data, which may be in any script and may hold a $."""
-    return {"color": _DARK, "family": _families(), "parse_math": False, "in_layout": False}
+    return {"color": INK, "family": _families(), "parse_math": False, "in_layout": False}
 
 
 def can_draw(text: str) -> bool:

@@ -1,7 +1,7 @@
-"""The extent of a report's maps, and the markers laid over each of them.
+"""The extent of a map's picture, and the markers laid over it.
 
-Markers are placed in percent of the picture and drawn in HTML, so that labels are sharp in print,
-legible on a phone, and in any script that the reader's fonts have.
+Markers are placed in percent of the picture. The report draws them in HTML, so that labels are
+sharp in print, legible on a phone, and in any script that the reader's fonts have.
 """
 
 import math
