@@ -55,7 +55,7 @@ def baselines(
 
     if ClassicalKriging.can_fit(known_m, residual_db, known_range_m):
         kriging = ClassicalKriging("ordinary", known_m, residual_db, known_range_m)
-        kriged_db, variance = kriging.predict(wanted_m[:, 0], wanted_m[:, 1], wanted_range_m)
+        kriged_db, variance = kriging.solve(wanted_m[:, 0], wanted_m[:, 1], wanted_range_m)
         kriged = LevelPrediction(tuned_dbm + kriged_db, np.sqrt(variance))
     weighted = LevelPrediction(tuned_dbm + inverse_distance(known_m, residual_db, wanted_m))
     return {"tuned prior": tuned, "inverse distance": weighted, "PyKrige": kriged}

@@ -5,9 +5,11 @@ bounded number of each. It knows nothing of unheard readings, so it gets only th
 """
 
 import warnings
+from functools import partial
 from typing import Literal
 
 import numpy as np
+from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial.distance import cdist
 
 from covermap.core.arrays import Floats
@@ -62,28 +64,45 @@ class ClassicalKriging:
                 result[:, part] = self._kriging.execute("points", x_m[part], y_m[part], **extra)
         return result[0], np.maximum(result[1], self.variogram[2])
 
-    def joint(self, x_m: Floats, y_m: Floats, range_m: Floats) -> tuple[Floats, Floats]:
-        """The covariance of the kriging errors between places, and the nugget at each.
+    def solve(self, x_m: Floats, y_m: Floats, range_m: Floats) -> tuple[Floats, Floats]:
+        """What `predict` gives, in a fifth of its time, for a few thousand places at most."""
+        value, explained, trend_error = self._condition(np.column_stack([x_m, y_m]), range_m)
+        sill, _, nugget = self.variogram
+        variance = sill - (explained**2).sum(axis=0) + (trend_error**2).sum(axis=0)
+        return value, variance.clip(0) + nugget
 
-        PyKrige gives only the diagonal, so its system is solved here with its variogram.
-        """
-        places_m, nugget = np.column_stack([x_m, y_m]), self.variogram[2]
-        drift, known_drift = (
-            np.array([np.ones(len(decades)), decades][: 1 + self._universal])
-            for decades in (np.log10(range_m), self._decades)
-        )
-        among = self.covariance(self._known_m, self._known_m) + nugget * np.eye(self.readings)
-        system = np.block([[among, known_drift.T], [known_drift, np.zeros((len(drift),) * 2)]])
-        right = np.vstack([self.covariance(self._known_m, places_m), drift])
-        explained = right.T @ np.linalg.solve(system, right)
-        matrix = self.covariance(places_m, places_m) - (explained + explained.T) / 2
+    def joint(self, x_m: Floats, y_m: Floats, range_m: Floats) -> tuple[Floats, Floats]:
+        """The covariance of the kriging errors between places, and the nugget at each."""
+        places_m = np.column_stack([x_m, y_m])
+        _, explained, trend_error = self._condition(places_m, range_m)
+        matrix = self.covariance(places_m, places_m)
+        matrix += trend_error.T @ trend_error - explained.T @ explained
         np.fill_diagonal(matrix, matrix.diagonal().clip(0))
-        return matrix, np.full(len(x_m), nugget)
+        return matrix, np.full(len(x_m), self.variogram[2])
 
     def covariance(self, a_m: Floats, b_m: Floats) -> Floats:
         """Between rows of x and y, before any reading and without the nugget."""
         sill, practical_range_m, _ = self.variogram
         return sill * np.exp(-3 * cdist(a_m, b_m) / practical_range_m)
+
+    def _condition(self, places_m: Floats, range_m: Floats) -> tuple[Floats, Floats, Floats]:
+        """PyKrige's system, with its variogram, solved by Cholesky factors.
+
+        Gives the values, and the roots of the covariance that the readings remove and that the
+        unknown drift adds. PyKrige itself inverts the system, and gives only variances.
+        """
+        drift, known_drift = (
+            np.array([np.ones(len(decades)), decades][: 1 + self._universal])
+            for decades in (np.log10(range_m), self._decades)
+        )
+        among = self.covariance(self._known_m, self._known_m)
+        among.flat[:: self.readings + 1] += self.variogram[2]
+        with one_thread():
+            whiten = partial(solve_triangular, cholesky(among, lower=True), lower=True)
+            explained = whiten(self.covariance(places_m, self._known_m).T)
+            values, (basis, root) = whiten(self._kriging.Z), np.linalg.qr(whiten(known_drift.T))
+            trend_error = solve_triangular(root.T, drift, lower=True) - basis.T @ explained
+            return values @ explained + values @ basis @ trend_error, explained, trend_error
 
 
 def _thin(rows: Floats) -> Floats:

@@ -7,6 +7,7 @@ from covermap.analysis import validation
 from covermap.analysis.baselines import baselines, inverse_distance
 from covermap.analysis.validation import validate
 from covermap.analysis.variogram import variogram
+from covermap.estimation.classical import ClassicalKriging
 from tests import simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
@@ -75,6 +76,15 @@ def test_baselines_tune_as_much_as_their_readings_allow(count, expected_dbm):
     guesses = baselines(rows[:count], rows[3:4], others_offset_db=-3)
     for method in ("tuned prior", "PyKrige"):
         assert guesses[method].level_dbm == pytest.approx([expected_dbm])
+
+
+@pytest.mark.parametrize("kind", ["ordinary", "universal"])
+def test_the_baseline_s_quick_solution_is_pykrige_s(kind):
+    known_m, wanted_m = simulated.scatter(200), simulated.scatter(50, seed=5)
+    wanted_m[0] = known_m[0]
+    kriging = ClassicalKriging(kind, known_m, simulated.shadow_db(known_m, 6), np.hypot(*known_m.T))
+    places = *wanted_m.T, np.hypot(*wanted_m.T)
+    np.testing.assert_allclose(kriging.solve(*places), kriging.predict(*places), atol=1e-7)
 
 
 def test_inverse_distance_weighs_by_the_inverse_square():
