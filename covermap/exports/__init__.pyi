@@ -18,17 +18,14 @@ from .links.ray_plot import draw_rays as draw_rays
 from .map_points import MapPoints as MapPoints, points_path as points_path
 from .markup import render_xml as render_xml
 from .options import ExportOptions as ExportOptions
+from .plans.registry import PLAN_FORMATS as PLAN_FORMATS, plan_format_for as plan_format_for
 from .plotting import plot_model as plot_model
 from .provenance import (
     attribution as attribution,
     credit_line as credit_line,
     describe_map as describe_map,
 )
-from .registry import (
-    MAP_FORMATS as MAP_FORMATS,
-    PLAN_FORMATS as PLAN_FORMATS,
-    plan_format_for as plan_format_for,
-)
+from .registry import MAP_FORMATS as MAP_FORMATS
 from .regression.page import regression_page as regression_page
 from .regression.plots import draw_fit as draw_fit
 from .report import copy_to_parent as copy_to_parent, write_report as write_report

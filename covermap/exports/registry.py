@@ -1,32 +1,16 @@
-"""The formats in which maps and plans are exported."""
+"""The formats in which maps are exported."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Generic, TypeVar
 
 from covermap.core.errors import InputError
 from covermap.coverage.stored import PathLike, StoredMap, open_map
 from covermap.exports import kmz, mbtiles, netcdf, polygons, rasters
 from covermap.exports.options import ExportOptions
 from covermap.exports.picture import write_map_picture
-from covermap.exports.plans import picture, places, sheet
+from covermap.exports.suffixes import by_suffix, refuse_folder
 from covermap.files.replacing import replacing
-from covermap.sampling.result import Plan
-
-Source = TypeVar("Source")
-
-
-@dataclass(frozen=True)
-class PlanFormat(Generic[Source]):
-    suffix: str
-    media_type: str
-    writer: Callable[[Source, Path], object]
-
-    def write(self, source: Source, path: PathLike) -> None:
-        """Write the file whole, or leave `path` as it was."""
-        with replacing(path, self.suffix) as draft:
-            self.writer(source, draft)
 
 
 @dataclass(frozen=True)
@@ -59,8 +43,6 @@ class MapFormat:
                 stored.require_earth(self.title, "Use geotiff, png or gpkg")
             self.writer(stored, draft, options)
 
-
-AnyFormat = TypeVar("AnyFormat", MapFormat, PlanFormat[Plan])
 
 # Where formats share a suffix, the first is the one that a file's name asks for.
 MAP_FORMATS: dict[str, MapFormat] = {
@@ -126,46 +108,15 @@ MAP_FORMATS: dict[str, MapFormat] = {
     ),
 }
 
-PLAN_FORMATS: dict[str, PlanFormat[Plan]] = {
-    "gpx": PlanFormat(".gpx", "application/gpx+xml", places.write_gpx),
-    "kml": PlanFormat(".kml", "application/vnd.google-earth.kml+xml", places.write_kml),
-    "geojson": PlanFormat(".geojson", "application/geo+json", places.write_geojson),
-    "csv": PlanFormat(".csv", "text/csv", sheet.write_sheet),
-    "png": PlanFormat(".png", "image/png", picture.write_picture),
-    "json": PlanFormat(
-        ".json", "application/json", lambda plan, path: path.write_text(plan.to_json())
-    ),
-}
-
 
 def map_format_for(path: PathLike, name: str | None = None) -> MapFormat:
     """The format of that name, or else the one that the file's suffix names."""
     if name is None:
-        return _by_suffix(MAP_FORMATS, Path(path), "coverage.kmz")
+        return by_suffix(MAP_FORMATS, Path(path), "coverage.kmz")
     if name not in MAP_FORMATS:
         raise InputError(f"There is no map format {name!r}. Choose from {', '.join(MAP_FORMATS)}.")
     form = MAP_FORMATS[name]
-    _refuse_folder(Path(path), f"coverage{form.suffix}")
+    refuse_folder(Path(path), f"coverage{form.suffix}")
     if form.companions and Path(path).suffix.lower() not in (form.suffix, ".zip"):
         raise InputError(f"{name} is several files, so end {path} with {form.suffix} or .zip.")
     return form
-
-
-def plan_format_for(path: PathLike) -> PlanFormat[Plan]:
-    """The format that a file's suffix names."""
-    return _by_suffix(PLAN_FORMATS, Path(path), "plan.gpx")
-
-
-def _by_suffix(formats: dict[str, AnyFormat], path: Path, example: str) -> AnyFormat:
-    _refuse_folder(path, example)
-    suffix = path.suffix.lower().replace(".tiff", ".tif")
-    for form in formats.values():
-        if form.suffix == suffix:
-            return form
-    suffixes = dict.fromkeys(form.suffix for form in formats.values())
-    raise InputError(f"{path} does not name a format. End it with one of: {', '.join(suffixes)}.")
-
-
-def _refuse_folder(path: Path, example: str) -> None:
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file, such as {path / example}.")

@@ -6,7 +6,8 @@ import rasterio
 from pyproj import Transformer
 
 from covermap import __version__
-from covermap.exports.registry import MAP_FORMATS, PlanFormat
+from covermap.exports.plans.registry import PlanFormat
+from covermap.exports.registry import MAP_FORMATS
 from tests.coverage.maps import AWKWARD_NAMES, HOME, PLACES, marked_levels, offset, store
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from covermap import CoverageModel, CovermapError
-from covermap.exports.registry import PLAN_FORMATS
+from covermap.exports.plans.registry import PLAN_FORMATS
 from covermap.propagation.criterion import Criterion
 from covermap.sampling.result import Journey, Plan, read_plan
 from tests.coverage.maps import AWKWARD_NAMES
