@@ -5,11 +5,12 @@ hundred nodes can stand for a million readings, and none of them is left out.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from covermap.core.arrays import Flags, Floats, Ints
-from covermap.core.compiled import njit
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import kernel, kernel_part
 from covermap.estimation.covariance import Covariance
 from covermap.estimation.observations import Observations
 from covermap.estimation.points import (
@@ -30,6 +31,7 @@ from covermap.estimation.points import (
 # A node is its point, followed by these. PURITY is the sum of its leaves' squared shares.
 WEIGHT, NOISE, PURITY, RESIDUAL, FEATURES = range(ROWS, ROWS + 5)
 FEW_SITES = 6
+_OWN, _MATE, _OTHER = range(3)
 
 
 @dataclass(frozen=True)
@@ -42,6 +44,18 @@ class Aggregates:
     covariance: Floats
 
 
+class Cut(NamedTuple):
+    """What `choose` needs in order to pick the nodes that stand for all readings, for one site."""
+
+    nodes: Floats
+    child: Ints
+    kinship: Ints  # of each root
+    own: int  # the most nodes of the site itself
+    others: int  # and of its mast's other sites, and again of the rest
+    chosen: Ints
+    widths: Floats
+
+
 class AggregationTree:
     def __init__(self, observations: Observations, covariance: Covariance) -> None:
         self._covariance = covariance
@@ -52,25 +66,29 @@ class AggregationTree:
         site = observations.site
         order = np.argsort(site, kind="stable")
         self._sites, starts = np.unique(site[order], return_index=True)
-        self._nodes, self._child = _grow(leaves, order, np.append(starts, len(site)))
+        count = 2 * len(site) - len(starts)
+        self._nodes, self._child = np.empty((count, len(leaves))), np.full(count, -1)
+        spans = np.empty((2, count), np.intp)
+        spans[:, : len(starts)] = starts, np.append(starts, len(site))[1:]
+        _grow(self._nodes, self._child, leaves, order, *spans, len(starts))
 
-    def around(self, site: int, box: Floats, own: int, others: int) -> Aggregates:
-        """Up to so many nodes of this site and of the rest, finest near `box`: x, y, half width.
+    def cut(self, site: int, own: int, others: int) -> Cut:
+        """For up to so many nodes of this site and of the rest.
 
         Sites on the same mast matter most, so they have nodes of their own. Many other sites take
         whatever nodes these leave unused.
         """
         is_own, masts = self._sites == site, self._nodes[: len(self._sites), MAST]
-        is_mate = ~is_own & np.isin(masts, masts[is_own])
+        is_mate = (masts[:, None] == masts[is_own]).any(axis=1)
+        kinship = np.where(is_own, _OWN, np.where(is_mate, _MATE, _OTHER))
+        room = own + 2 * others + len(kinship)
+        chosen, widths = np.empty(room, np.intp), np.empty(room)
+        return Cut(self._nodes, self._child, kinship, own, others, chosen, widths)
 
-        def cut(roots: Flags, count: int) -> Ints:
-            return _cut(self._nodes, self._child, np.flatnonzero(roots), box, count)
-
-        chosen = [cut(is_own, own), cut(is_mate, others)]
-        spare = own + others - len(chosen[0]) - len(chosen[1])
-        is_other = ~is_own & ~is_mate
-        chosen.append(cut(is_other, others + spare * (is_other.sum() > FEW_SITES)))
-        nodes = np.ascontiguousarray(self._nodes[np.concatenate(chosen)].T)
+    def around(self, site: int, box: Floats, own: int, others: int) -> Aggregates:
+        """The nodes of such a cut that are finest near `box`: x, y, half width."""
+        cut = self.cut(site, own, others)
+        nodes = np.ascontiguousarray(self._nodes[cut.chosen[: choose(cut, box)]].T)
         points = nodes[:ROWS]
         matrix = self._covariance.between(points, points)
         # The diagonal so far is that of a mean of very many leaves. A mean of few varies more.
@@ -79,30 +97,27 @@ class AggregationTree:
         return Aggregates(points, nodes[FEATURES:], nodes[RESIDUAL], matrix)
 
 
-@njit(cache=True, nogil=True)
-def _grow(leaves: Floats, order: Ints, starts: Ints) -> tuple[Floats, Ints]:
-    """The nodes, one root a site first, and each one's first child (-1 for a leaf)."""
-    roots = len(starts) - 1
-    total = 2 * len(order) - roots
-    low, high, child = np.empty(total, np.intp), np.empty(total, np.intp), np.full(total, -1)
-    low[:roots], high[:roots], made = starts[:-1], starts[1:], roots
-    for node in range(total):
+@kernel
+def _grow(
+    nodes: Floats, child: Ints, leaves: Floats, order: Ints, low: Ints, high: Ints, roots: int
+) -> None:
+    """Fill in the nodes, and each one's first child. Its leaves are `order[low:high]`."""
+    made = roots
+    for node in range(len(nodes)):
         if high[node] - low[node] > 1:
             middle = low[node] + _bisect(leaves, order[low[node] : high[node]])
             low[made], high[made] = low[node], middle
             low[made + 1], high[made + 1] = middle, high[node]
             child[node], made = made, made + 2
-    nodes = np.empty((total, len(leaves)))
-    for node in range(total - 1, -1, -1):
+    for node in range(len(nodes) - 1, -1, -1):
         if child[node] < 0:
             for row in range(len(leaves)):
                 nodes[node, row] = leaves[row, order[low[node]]]
         else:
             _merge(nodes[node], nodes[child[node]], nodes[child[node] + 1])
-    return nodes, child
 
 
-@njit(cache=True, nogil=True)
+@kernel_part
 def _bisect(leaves: Floats, members: Ints) -> int:
     """Reorder `members` about the middle of their longer side; returns how many come before it."""
     west, east, south, north = np.inf, -np.inf, np.inf, -np.inf
@@ -118,7 +133,7 @@ def _bisect(leaves: Floats, members: Ints) -> int:
     return before if before else len(members) // 2
 
 
-@njit(cache=True, nogil=True)
+@kernel_part
 def _merge(aggregate: Floats, a: Floats, b: Floats) -> None:
     share = a[WEIGHT] / (a[WEIGHT] + b[WEIGHT])
     for row in range(len(aggregate)):
@@ -132,29 +147,62 @@ def _merge(aggregate: Floats, a: Floats, b: Floats) -> None:
     aggregate[SPREAD_ALONG] += apart * (a[LOG_RANGE] - b[LOG_RANGE]) ** 2
 
 
-@njit(cache=True, nogil=True)
-def _cut(nodes: Floats, child: Ints, roots: Ints, box: Floats, count: int) -> Ints:
-    """Split the aggregate that subtends most from the box, until there are `count` nodes."""
-    chosen, width = np.empty(count, np.intp), np.empty(count)
-    seen = np.array([_apparent_width(nodes[root], box) for root in roots])
-    # Where there are very many sites, the farthest are left out.
-    size = min(len(roots), count // 2)
-    chosen[:size] = roots[np.argsort(-seen, kind="mergesort")[:size]]
-    for k in range(size):
-        width[k] = _apparent_width(nodes[chosen[k]], box) if child[chosen[k]] >= 0 else -1
-    while 0 < size < count:
-        widest = int(np.argmax(width[:size]))
-        if width[widest] < 0:
-            break
-        first = child[chosen[widest]]
-        for k, node in ((widest, first), (size, first + 1)):
-            chosen[k] = node
-            width[k] = _apparent_width(nodes[node], box) if child[node] >= 0 else -1
+@kernel
+def choose(cut: Cut, box: Floats) -> int:
+    """Put the nodes for a box at the start of `cut.chosen`, and return how many they are."""
+    count = 0
+    for kinship in range(_OTHER + 1):
+        chosen, widths, roots = cut.chosen[count:], cut.widths[count:], 0
+        for root in range(len(cut.kinship)):
+            if cut.kinship[root] == kinship:
+                chosen[roots], widths[roots] = root, _apparent_width(cut.nodes[root], box)
+                roots += 1
+        most = cut.own if kinship == _OWN else cut.others
+        if kinship == _OTHER and roots > FEW_SITES:
+            most += cut.own + cut.others - count
+        # Where there are very many sites, the farthest are left out.
+        while roots > most // 2:
+            farthest, roots = 0, roots - 1
+            for k in range(roots + 1):
+                farthest = k if widths[k] < widths[farthest] else farthest
+            chosen[farthest], widths[farthest] = chosen[roots], widths[roots]
+        count += _refine(cut, box, chosen, widths, roots, most)
+    return count
+
+
+@kernel_part
+def _refine(cut: Cut, box: Floats, heap: Ints, widths: Floats, roots: int, most: int) -> int:
+    """Split the aggregate that subtends most from the box, until there are `most` nodes."""
+    for size in range(roots):
+        _settle(cut, box, heap, widths, size + 1, size, heap[size])
+    size = roots
+    while 0 < size < most and widths[0] >= 0:
+        first = cut.child[heap[0]]
+        _settle(cut, box, heap, widths, size, 0, first)
+        _settle(cut, box, heap, widths, size + 1, size, first + 1)
         size += 1
-    return chosen[:size]
+    return size
 
 
-@njit(cache=True, nogil=True)
+@kernel_part
+def _settle(
+    cut: Cut, box: Floats, heap: Ints, widths: Floats, size: int, gap: int, node: int
+) -> None:
+    """Put a node in a heap that has the widest first, by moving the gap to where it belongs."""
+    width = _apparent_width(cut.nodes[node], box) if cut.child[node] >= 0 else -1.0
+    while gap > 0 and widths[(gap - 1) // 2] < width:
+        above = (gap - 1) // 2
+        heap[gap], widths[gap], gap = heap[above], widths[above], above
+    while 2 * gap + 1 < size:
+        below = 2 * gap + 1
+        below += below + 1 < size and widths[below + 1] > widths[below]
+        if widths[below] <= width:
+            break
+        heap[gap], widths[gap], gap = heap[below], widths[below], below
+    heap[gap], widths[gap] = node, width
+
+
+@kernel_part
 def _apparent_width(node: Floats, box: Floats) -> float:
     east_m = max(abs(node[X] - box[0]) - box[2], 0.0)
     north_m = max(abs(node[Y] - box[1]) - box[2], 0.0)

@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-import numpy as np
-
 from covermap.core.arrays import Floats
+from covermap.core.lanes import in_lanes, padded
 from covermap.estimation.components import GROUND, POLAR
-from covermap.estimation.covariance_kernel import Constants, covariance_gradient, fill_covariance
+from covermap.estimation.covariance_kernel import Constants, fill_covariance, sum_gradient
 
 
 class GroundField(NamedTuple):
@@ -70,11 +69,15 @@ class Covariance:
         """The variance that a mean of readings has on top of the fields'."""
         return self.nugget_db**2 + self.fading_db**2 * inverse_count
 
-    def between(self, a: Floats, b: Floats) -> Floats:
-        """The fields' covariance between every point of `a` and every point of `b`."""
-        out = np.empty((a.shape[1], b.shape[1]))
-        fill_covariance(out, np.ascontiguousarray(a), np.ascontiguousarray(b), self._constants)
-        return out
+    def between(self, a: Floats, b: Floats, is_upper: bool = False) -> Floats:
+        """The fields' covariance between every point of `a` and every point of `b`.
+
+        With `is_upper`, what is below the diagonal is not all computed.
+        """
+        rows, columns = a.shape[1], b.shape[1]
+        out = in_lanes(rows, columns)
+        fill_covariance(out, padded(a), rows, padded(b), columns, is_upper, self.constants)
+        return out[:, :columns]
 
     def gradient(self, points: Floats, weights: Floats) -> tuple[Floats, Floats]:
         """Derivatives of `sum(weights * between(points, points))`, for symmetric weights.
@@ -82,18 +85,24 @@ class Covariance:
         The first are by the parameters of `HYPERPRIORS` that precede the noise's: by the logarithm
         of each but the shares. The second are by the logarithm of each point's scale.
         """
-        return covariance_gradient(points, weights, self._constants)
+        count, parameters = len(weights), 3 * (len(self.ground) + len(self.polar)) + 1
+        by_parameter, by_row, by_column = (
+            in_lanes(parameters, 1),
+            in_lanes(count, 1),
+            in_lanes(1, count),
+        )
+        sum_gradient(
+            by_parameter, by_row, by_column, padded(points), padded(weights), self.constants
+        )
+        return by_parameter.sum(axis=1), by_row.sum(axis=1) + by_column[0, :count]
 
-    def constants(self, precision: type) -> Constants:
-        """The parameters as the compiled loops take them, each of the given type."""
+    @cached_property
+    def constants(self) -> Constants:
+        """The parameters as the compiled loops take them."""
 
         def triple(a: float, b: float, c: float) -> tuple[float, float, float]:
-            return precision(a), precision(b), precision(c)
+            return float(a), float(b), float(c)
 
         ground = tuple(triple(f.sigma_db**2, 1 / f.range_m, f.shared) for f in self.ground)
         polar = tuple(triple(f.sigma_db**2, f.across**-2, f.along**-2) for f in self.polar)
-        return ground, polar, precision(self.values["mast_shared"])
-
-    @cached_property
-    def _constants(self) -> Constants:
-        return self.constants(float)
+        return ground, polar, float(self.values["mast_shared"])

@@ -4,19 +4,21 @@ The trend comes from the whole survey. What is left is kriged block by block, ea
 near readings and aggregates of the far ones, with one factorisation for all of its places.
 """
 
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from covermap.core.arrays import Flags, Floats, Ints
-from covermap.estimation.aggregation_tree import FEW_SITES, Aggregates, AggregationTree
+from covermap.core.lanes import MOST_LANES, padded
+from covermap.estimation.aggregation_tree import FEW_SITES, AggregationTree
+from covermap.estimation.cholesky_kernel import ROWS_AT_ONCE
 from covermap.estimation.covariance import Covariance
-from covermap.estimation.kriging_kernel import in_fours, krige_block
+from covermap.estimation.kriging_kernel import Workspace, krige_blocks
 from covermap.estimation.likelihood import Coefficients
-from covermap.estimation.linear_algebra import one_thread, square_root, whitener
+from covermap.estimation.linear_algebra import Cholesky, carried_root, one_thread, square_root
 from covermap.estimation.observations import Observations, design_matrix
 from covermap.estimation.points import SCALE, SITE, X, Y
 from covermap.estimation.quadtree import Quadtree
@@ -29,17 +31,9 @@ OWN_NODES, OTHER_NODES = 144, 96
 CROWD, CROWD_AMONG_MANY = 40, 110
 # Nodes behind a covariance between places, for the site and again for the others.
 JOINT_NODES = 800
-CACHED_BLOCKS, CACHED_AMONG_MANY = 2048, 768  # a few hundred megabytes
-
-
-@dataclass(frozen=True)
-class _System:
-    """Weights on a place's covariances with `points`, followed by its features."""
-
-    points: Floats
-    mean: Floats
-    explained: Floats  # the squares of these rows' results sum to the variance that is removed
-    trend_error: Floats  # and these to the variance that the trend's uncertainty adds
+# Among more sites than this, the errors of the others' trends count only as far as they go with the
+# site's own.
+EXACT_TRENDS_UP_TO = 4
 
 
 class Kriging:
@@ -47,35 +41,35 @@ class Kriging:
         self, observations: Observations, covariance: Covariance, trend: Coefficients
     ) -> None:
         self.observations, self.covariance, self.trend = observations, covariance, trend
-        self._sites = len(np.unique(observations.site))
-        # Built on demand, and left behind when the model is sent to a worker.
-        self._tree = lru_cache(1)(self._grow_tree)
-        self._quadtree = lru_cache(None)(self._grow_quadtree)
-        kept = CACHED_AMONG_MANY if self._sites > FEW_SITES else CACHED_BLOCKS
-        self._block = lru_cache(kept)(self._solve_block)
+        self._terms, self._sites = len(observations.features), len(np.unique(observations.site))
+        # Like the cached properties, these are left behind when the model is sent to a worker.
+        self._quadtrees: dict[int, Quadtree] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Kriging, (self.observations, self.covariance, self.trend)
 
     def predict(self, site: int, points: Floats, features: Floats) -> tuple[Floats, Floats]:
         """The mean and variance of trend and fields together, at points of one site."""
-        sums = np.zeros((points.shape[1], 3))
-        quadtree, constants = self._quadtree(site), self.covariance.constants(np.float32)
-        with one_thread():
-            for node, places, weights in quadtree.blocks(points[X], points[Y]):
-                system, origin = self._block(site, node), quadtree.boxes[node]
-                krige_block(sums, places, weights, points, features, origin, constants, *system)
-        weight, mean, change = sums.T
-        variance = self.covariance.sill * points[SCALE] ** 2 + change / weight
-        return mean / weight, np.maximum(variance, 0)
+        points, features = np.ascontiguousarray(points), np.ascontiguousarray(features)
+        count, fields = len(self.observations), self.covariance
+        nodes = (2 * count,) * 2 if count <= EXACT_UP_TO else (OWN_NODES, OTHER_NODES)
+        cut, trend = self._tree.cut(site, *nodes), self._trend_columns(site)
+        room = Workspace.of(min(count, len(cut.chosen)), self._terms, trend.shape[1])
+        trend = padded(trend, np.float32, spare=ROWS_AT_ONCE + MOST_LANES)
+        routes, sums = (
+            self._quadtree(site).route(points[X], points[Y]),
+            np.zeros((3, len(points.T))),
+        )
+        krige_blocks(
+            sums, routes, points, features, cut, trend, fields.sill, fields.constants, room
+        )
+        weight, mean, change = sums
+        return mean / weight, np.maximum(fields.sill * points[SCALE] ** 2 + change / weight, 0)
 
     def joint(self, site: int, points: Floats, features: Floats) -> Floats:
         """The covariance between points of one site that is left after the readings."""
-        aggregates = self._tree().around(site, _box(points[[X, Y]], 1.0), JOINT_NODES, JOINT_NODES)
-        system = self._solve(site, aggregates)
-        covariances = self.covariance.between(system.points, points)
-        explained = system.explained @ covariances
-        trend_error = system.trend_error @ np.vstack([covariances, features])
+        explained, design, columns = self._unexplained(site, points, features, *(JOINT_NODES,) * 2)
+        trend_error = square_root(self.trend.covariance[np.ix_(columns, columns)]).T @ design
         matrix = self.covariance.between(points, points)
         matrix += trend_error.T @ trend_error - explained.T @ explained
         if len(self.observations) > JOINT_NODES:
@@ -86,24 +80,62 @@ class Kriging:
 
     def with_trend(self, site: int, points: Floats, features: Floats, sums: Floats) -> Floats:
         """The covariance of weighted sums of the trend's coefficients with the level at points."""
-        aggregates = self._tree().around(site, _box(points[[X, Y]], 1.0), OWN_NODES, OTHER_NODES)
-        _, design, columns = self._unexplained_design(site, aggregates)
-        inputs = np.vstack([self.covariance.between(aggregates.points, points), features])
-        return sums @ self.trend.covariance[:, columns] @ design.T @ inputs
+        _, design, columns = self._unexplained(site, points, features, OWN_NODES, OTHER_NODES)
+        return sums @ self.trend.covariance[:, columns] @ design
 
-    def _grow_tree(self) -> AggregationTree:
+    def _unexplained(
+        self, site: int, points: Floats, features: Floats, own: int, others: int
+    ) -> tuple[Floats, Floats, Ints]:
+        """One system for all the points, in double precision.
+
+        Gives their whitened covariances with its nodes, the part of their design that the nodes do
+        not interpolate, and which of the trend's coefficients those rows are for.
+        """
+        nodes = self._tree.around(site, _box(points[[X, Y]], 1.0), own, others)
+        count, terms = len(nodes.residual_db), self._terms
+        # One more row for each term stands for the place's own feature.
+        design, columns = design_matrix(
+            np.concatenate([nodes.points[SITE].astype(np.intp), np.full(terms, site)]),
+            np.hstack([nodes.features, np.eye(terms)]),
+        )
+        factor = Cholesky(nodes.covariance)
+        explained = factor.solve(self.covariance.between(nodes.points, points))
+        interpolated = factor.solve(design[:count]).T @ explained
+        return explained, design[count:].T @ features - interpolated, columns
+
+    def _trend_columns(self, site: int) -> Floats:
+        """The coefficients' means, and then independent errors that make up their covariance."""
+        covariance, own = self.trend.covariance, slice(site * self._terms, (site + 1) * self._terms)
+        with one_thread():
+            if len(covariance) <= EXACT_TRENDS_UP_TO * self._terms:
+                errors = square_root(covariance)
+            else:
+                errors = carried_root(covariance, own)
+        return np.column_stack([self.trend.mean, errors])
+
+    @cached_property
+    def _tree(self) -> AggregationTree:
         known = self.observations
-        coefficients = self.trend.mean.reshape(-1, len(known.features))
+        coefficients = self.trend.mean.reshape(-1, self._terms)
         trend_db = np.einsum("nt,tn->n", coefficients[known.site], known.features)
         return AggregationTree(
             replace(known, residual_db=known.residual_db - trend_db), self.covariance
         )
 
+    @cached_property
+    def _places(self) -> KDTree:
+        return KDTree(self.observations.points[[X, Y]].T)
+
+    def _quadtree(self, site: int) -> Quadtree:
+        if site not in self._quadtrees:
+            self._quadtrees[site] = self._grow_quadtree(site)
+        return self._quadtrees[site]
+
     def _grow_quadtree(self, site: int) -> Quadtree:
         xy_m, owner = self.observations.points[[X, Y]], self.observations.site
         if len(owner) <= EXACT_UP_TO:
             return Quadtree(_box(xy_m, 1.0), lambda centres, _: np.zeros(len(centres), bool))
-        own, others = KDTree(xy_m.T[owner == site]), KDTree(xy_m.T[owner != site])
+        own_places = KDTree(xy_m.T[owner == site])
 
         # Readings of many sites at one spot count as one place.
         crowd = CROWD_AMONG_MANY if self._sites > FEW_SITES else CROWD
@@ -113,49 +145,12 @@ class Kriging:
             def count(tree: KDTree) -> Ints:
                 return tree.query_ball_point(centres, 1.6 * half_m, p=np.inf, return_length=True)
 
+            own = count(own_places)
             # Other sites matter less, so their readings may be aggregated within the short range.
             others_matter = half_m > self.covariance.shortest.range_m
-            return (count(own) > crowd) | (others_matter and count(others) > others_crowd)
+            return (own > crowd) | (others_matter and count(self._places) - own > others_crowd)
 
         return Quadtree(_box(xy_m, 4.0), is_crowded)
-
-    def _solve_block(self, site: int, node: int) -> tuple[Floats, ...]:
-        """A block's system in the compiled loop's form: single precision, rows in fours."""
-        box = self._quadtree(site).boxes[node]
-        exact = len(self.observations) <= EXACT_UP_TO
-        nodes = (2 * EXACT_UP_TO,) * 2 if exact else (OWN_NODES, OTHER_NODES)
-        system = self._solve(site, self._tree().around(site, box, *nodes))
-        points = system.points.copy()
-        points[[X, Y]] -= box[:2, None]
-        matrices = system.explained, system.mean[None], system.trend_error
-        return points.astype(np.float32), *map(in_fours, matrices)
-
-    def _solve(self, site: int, aggregates: Aggregates) -> _System:
-        matrix, design, columns = self._unexplained_design(site, aggregates)
-        trend_db = design[len(matrix) :] @ self.trend.mean[columns]
-        trend_error = design @ square_root(self.trend.covariance[np.ix_(columns, columns)])
-        return _System(
-            points=aggregates.points,
-            mean=np.concatenate([matrix.T @ (matrix @ aggregates.residual_db), trend_db]),
-            explained=matrix,
-            trend_error=trend_error.T,
-        )
-
-    def _unexplained_design(self, site: int, aggregates: Aggregates) -> tuple[Floats, Floats, Ints]:
-        """The nodes' whitener, and the part of the trend's design that they do not interpolate."""
-        count, terms = len(aggregates.residual_db), len(aggregates.features)
-        matrix = whitener(aggregates.covariance) if count else np.empty((0, 0))
-        # One more row for each term stands for the place's own feature.
-        design, columns = design_matrix(
-            np.concatenate([aggregates.points[SITE].astype(np.intp), np.full(terms, site)]),
-            np.hstack([aggregates.features, np.eye(terms)]),
-        )
-        if len(columns) > FEW_SITES * terms:
-            # Among many sites the others' trends are taken as known, which saves most of the work.
-            own = columns // terms == site
-            design, columns = design[:, own], columns[own]
-        design[:count] = -matrix.T @ (matrix @ design[:count])
-        return matrix, design, columns
 
 
 def _box(xy_m: Floats, widen: float) -> Floats:

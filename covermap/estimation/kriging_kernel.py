@@ -1,109 +1,143 @@
-"""Kriging's inner loop: one block's system applied to its places, 64 at a time.
+"""Kriging's inner loop: each block's system is built, factorised and applied to its places.
 
-BLAS would be as fast, but its rounding depends on how many places come together, and a map's values
-must not depend on its tiles.
+The system is the nodes' covariance, with a border of their residuals and of the trend's errors at
+them. One solve with it then gives a place's level and both parts of its variance. It is in single
+precision, about the block's centre.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from covermap.core.arrays import Floats, Ints
-from covermap.core.compiled import njit
+from covermap.core.compiled import kernel, kernel_part
+from covermap.core.lanes import MOST_LANES, in_lanes, lane_count, load, repeat, store, zeros
+from covermap.estimation.aggregation_tree import FEATURES, NOISE, PURITY, RESIDUAL, Cut, choose
+from covermap.estimation.cholesky_kernel import ROWS_AT_ONCE, factorise, substitute
 from covermap.estimation.covariance_kernel import Constants, fill_covariance
-from covermap.estimation.points import ROWS, Y
-
-_LANES = 64
-
-
-def in_fours(matrix: Floats) -> Floats:
-    rows, columns = matrix.shape
-    padded = np.zeros((rows + -rows % 4, columns + -columns % 4), np.float32)
-    padded[:rows, :columns] = matrix
-    return padded
+from covermap.estimation.points import ROWS, SCALE, SITE, Y
+from covermap.estimation.quadtree import Routes
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def krige_block(
+class Workspace(NamedTuple):
+    """Room for one block at a time. Each matrix is from `in_lanes`."""
+
+    points: Floats  # of the nodes
+    system: Floats
+    pivots: Floats
+    places: Floats  # the points, and then the features, of one lane's worth of places
+    solution: Floats  # for those places
+    border: int
+
+    @classmethod
+    def of(cls, nodes: int, terms: int, trend_columns: int) -> "Workspace":
+        size, border = (n + -n % ROWS_AT_ONCE for n in (nodes, trend_columns))
+        return cls(
+            points=in_lanes(ROWS, size, np.float32),
+            system=in_lanes(size, size + border + 2 * MOST_LANES, np.float32),
+            pivots=np.empty(size, np.float32),
+            places=in_lanes(ROWS + terms, 1, np.float32),
+            solution=in_lanes(size + border, 1, np.float32),
+            border=border,
+        )
+
+
+@kernel
+def krige_blocks(
     sums: Floats,
-    places: Ints,
-    weights: Floats,
+    routes: Routes,
     points: Floats,
     features: Floats,
-    origin: Floats,
+    cut: Cut,
+    trend: Floats,
+    sill: float,
     constants: Constants,
-    known: Floats,
-    explained: Floats,
-    to_mean: Floats,
-    trend_error: Floats,
+    room: Workspace,
 ) -> None:
-    """Add one block's weight, mean and change of variance to `sums`, for each of its places."""
-    lanes = np.zeros((ROWS, _LANES), np.float32)
-    inputs = np.zeros((trend_error.shape[1], _LANES), np.float32)
-    results, mean = np.empty((4, _LANES), np.float32), np.empty(_LANES, np.float32)
-    change = np.empty(_LANES)
-    for start in range(0, len(places), _LANES):
-        batch = places[start : start + _LANES]
+    """Add each block's weight, mean and change of variance to the rows of `sums` for its places.
+
+    `trend` has a row for each coefficient: its mean, and then its part in each independent error.
+    """
+    width, border = lane_count(room.solution), room.border
+    for block in range(len(routes.boxes)):
+        first, end, origin = routes.starts[block], routes.starts[block + 1], routes.boxes[block]
+        if first == end:
+            continue
+        count = choose(cut, origin)
+        size = count + -count % ROWS_AT_ONCE
+        _build(room, cut.nodes, cut.chosen, count, size, origin, trend, sill, constants)
+        factorise(room.system, room.pivots, size, size + border)
+        for start in range(first, end, width):
+            batch = routes.places[start : min(start + width, end)]
+            _gather(room.places, batch, points, features, origin)
+            fill_covariance(room.solution, room.points, size, room.places, width, False, constants)
+            _solve(room, size, trend, int(points[SITE, 0]) * len(features))
+            for lane in range(len(batch)):
+                place, weight = batch[lane], routes.weights[start + lane]
+                sums[0, place] += weight
+                sums[1, place] += weight * room.solution[size, lane]
+                sums[2, place] += weight * room.solution[size + 1, lane]
+
+
+@kernel_part
+def _build(
+    room: Workspace,
+    nodes: Floats,
+    chosen: Ints,
+    count: int,
+    size: int,
+    origin: Floats,
+    trend: Floats,
+    sill: float,
+    constants: Constants,
+) -> None:
+    system, width, terms = room.system, lane_count(room.system), nodes.shape[1] - FEATURES
+    for k in range(size):
         for row in range(ROWS):
             shift = origin[row] if row <= Y else 0.0
-            for lane, place in enumerate(batch):
-                lanes[row, lane] = points[row, place] - shift
-        for term in range(len(features)):
-            for lane, place in enumerate(batch):
-                inputs[known.shape[1] + term, lane] = features[term, place]
-        fill_covariance(inputs, known, lanes, constants)
-        change[:] = 0
-        for row in range(0, len(explained), 4):
-            _multiply(results, explained, row, inputs, row + 4)  # it is lower triangular
-            _add_squares(change, results, -1.0)
-        for row in range(0, len(trend_error), 4):
-            _multiply(results, trend_error, row, inputs, len(inputs))
-            _add_squares(change, results, 1.0)
-        _multiply_one(mean, to_mean, inputs)
-        for lane, place in enumerate(batch):
-            weight = weights[start + lane]
-            sums[place, 0] += weight
-            sums[place, 1] += weight * mean[lane]
-            sums[place, 2] += weight * change[lane]
+            room.points[row, k] = nodes[chosen[k], row] - shift if k < count else 0.0
+    fill_covariance(system, room.points, size, room.points, size, True, constants)
+    for k in range(size):
+        node, room.pivots[k] = chosen[k if k < count else 0], 1.0
+        first = int(nodes[node, SITE]) * terms
+        for column in range(0, room.border + width, width):
+            error = zeros(trend)
+            for term in range(terms if k < count else 0):
+                error += load(trend, first + term, column) * nodes[node, FEATURES + term]
+            store(system, k, size + column, error)
+        system[k, size] = 0.0
+        if k < count:
+            # The diagonal so far is that of a mean of very many leaves. A mean of few varies more.
+            within = sill * nodes[node, SCALE] ** 2 - system[k, k]
+            room.pivots[k] = nodes[node, NOISE] + nodes[node, PURITY] * within
+            system[k, k] += room.pivots[k]
+            system[k, size] = -nodes[node, RESIDUAL]
 
 
-@njit(inline="always", fastmath=True)
-def _multiply(out: Floats, matrix: Floats, row: int, inputs: Floats, columns: int) -> None:
-    """Four rows of `matrix @ inputs`, four columns at a time to keep the weights in registers."""
-    for r in range(4):
-        for lane in range(_LANES):
-            out[r, lane] = 0
-    for k in range(0, columns, 4):
-        a0, a1, a2, a3 = _four(matrix, row, k)
-        b0, b1, b2, b3 = _four(matrix, row + 1, k)
-        c0, c1, c2, c3 = _four(matrix, row + 2, k)
-        d0, d1, d2, d3 = _four(matrix, row + 3, k)
-        for lane in range(_LANES):
-            v0, v1 = inputs[k, lane], inputs[k + 1, lane]
-            v2, v3 = inputs[k + 2, lane], inputs[k + 3, lane]
-            out[0, lane] += a0 * v0 + a1 * v1 + a2 * v2 + a3 * v3
-            out[1, lane] += b0 * v0 + b1 * v1 + b2 * v2 + b3 * v3
-            out[2, lane] += c0 * v0 + c1 * v1 + c2 * v2 + c3 * v3
-            out[3, lane] += d0 * v0 + d1 * v1 + d2 * v2 + d3 * v3
+@kernel_part
+def _gather(out: Floats, batch: Ints, points: Floats, features: Floats, origin: Floats) -> None:
+    for row in range(ROWS):
+        shift = origin[row] if row <= Y else 0.0
+        for lane in range(len(batch)):
+            out[row, lane] = points[row, batch[lane]] - shift
+    for term in range(len(features)):
+        for lane in range(len(batch)):
+            out[ROWS + term, lane] = features[term, batch[lane]]
 
 
-@njit(inline="always", fastmath=True)
-def _multiply_one(out: Floats, matrix: Floats, inputs: Floats) -> None:
-    """The first row of `matrix @ inputs`."""
-    out[:] = 0
-    for k in range(0, len(inputs), 4):
-        a0, a1, a2, a3 = _four(matrix, 0, k)
-        for lane in range(_LANES):
-            v0, v1 = inputs[k, lane], inputs[k + 1, lane]
-            v2, v3 = inputs[k + 2, lane], inputs[k + 3, lane]
-            out[lane] += a0 * v0 + a1 * v1 + a2 * v2 + a3 * v3
-
-
-@njit(inline="always")
-def _four(matrix: Floats, row: int, k: int) -> tuple[float, float, float, float]:
-    return matrix[row, k], matrix[row, k + 1], matrix[row, k + 2], matrix[row, k + 3]
-
-
-@njit(inline="always", fastmath=True)
-def _add_squares(total: Floats, rows: Floats, sign: float) -> None:
-    for lane in range(_LANES):
-        a, b, c, d = rows[0, lane], rows[1, lane], rows[2, lane], rows[3, lane]
-        total[lane] += sign * (a * a + b * b + c * c + d * d)
+@kernel_part
+def _solve(room: Workspace, size: int, trend: Floats, own: int) -> None:
+    """From the places' covariances, leave their mean and change of variance just past them."""
+    x, border = room.solution, room.border
+    for column in range(border):
+        total = zeros(x)
+        for term in range(len(room.places) - ROWS):
+            total += repeat(trend, own + term, column) * load(room.places, ROWS + term, 0)
+        store(x, size + column, 0, total)
+    substitute(room.system, room.pivots, size, x, 0, 0, size + border, False)
+    change = zeros(x)
+    for k in range(size):
+        change -= load(x, k, 0) * load(x, k, 0)
+    for k in range(size + 1, size + border):
+        change += load(x, k, 0) * load(x, k, 0)
+    store(x, size + 1, 0, change)

@@ -11,7 +11,7 @@ from covermap.core.arrays import Floats, Ints
 from covermap.core.tasks import checkpoint
 from covermap.estimation.components import HYPERPRIORS
 from covermap.estimation.covariance import Covariance
-from covermap.estimation.linear_algebra import whitener
+from covermap.estimation.linear_algebra import Cholesky
 from covermap.estimation.observations import Observations, design_matrix
 from covermap.estimation.points import SCALE
 from covermap.estimation.vecchia import VecchiaBlock
@@ -52,7 +52,7 @@ class WhitenedBlock:
         cls, members: VecchiaBlock, observations: Observations, covariance: Covariance
     ) -> Self:
         part = observations[members.index]
-        matrix = whitener(part.covariance(covariance))
+        matrix = Cholesky(part.covariance(covariance, is_upper=True)).whitener()
         design, columns = design_matrix(part.site, part.features)
         return cls(members, part, matrix, matrix @ part.residual_db, matrix @ design, columns)
 

@@ -6,25 +6,63 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import lapack, solve_triangular
 from threadpoolctl import ThreadpoolController
 
-from covermap.core.arrays import Floats
+from covermap.core.arrays import Floats, Ints
+from covermap.core.lanes import in_lanes
+from covermap.estimation.cholesky_kernel import ROWS_AT_ONCE, factorise, solve_columns
+
+# Every covariance here has noise on its diagonal, so only rounding can leave less than this.
+_LEAST_PIVOT = 1e-12
 
 
-def whitener(covariance: Floats) -> Floats:
-    """The inverse of the lower Cholesky factor, which makes correlated values independent."""
-    factor, failed = lapack.dpotrf(covariance, lower=True, clean=True)
-    if failed:
-        raise np.linalg.LinAlgError("the covariance is not positive definite")
-    return lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+class Cholesky:
+    """The lower factor L of a covariance, of which only the upper triangle is read."""
+
+    def __init__(self, covariance: Floats) -> None:
+        self._count = count = len(covariance)
+        self._size = size = count + -count % ROWS_AT_ONCE
+        self._factor = in_lanes(size, size + ROWS_AT_ONCE)
+        self._factor[:count, :count] = covariance
+        self._pivots = np.ones(size)
+        self._pivots[:count] = _LEAST_PIVOT * covariance.diagonal()
+        factorise(self._factor, self._pivots, size, size)
+
+    def solve(self, right: Floats) -> Floats:
+        """L⁻¹ times a matrix."""
+        x = in_lanes(self._size, right.shape[1])
+        x[: self._count, : right.shape[1]] = right
+        solve_columns(self._factor, self._pivots, x, right.shape[1], False)
+        return x[: self._count, : right.shape[1]]
+
+    def whitener(self) -> Floats:
+        """L⁻¹, which makes correlated values independent."""
+        x = in_lanes(self._size, self._size)
+        np.fill_diagonal(x, 1)
+        solve_columns(self._factor, self._pivots, x, self._count, True)
+        return x[: self._count, : self._count]
 
 
 def square_root(covariance: Floats) -> Floats:
     """A matrix R with R R' = covariance, which may be singular."""
+    sd, factor, pivots = _pivoted(covariance)
+    return sd[:, None] * factor[np.argsort(pivots)]
+
+
+def carried_root(covariance: Floats, part: slice) -> Floats:
+    """A square root of one part's covariance, with rows for the rest as it regresses on that."""
+    sd, factor, pivots = _pivoted(covariance[part, part])
+    kept = pivots[: factor.shape[1]]
+    across = covariance[part][kept] / sd[kept, None]
+    return solve_triangular(factor[: len(kept)], across, lower=True, check_finite=False).T
+
+
+def _pivoted(covariance: Floats) -> tuple[Floats, Floats, Ints]:
+    """The deviations, the correlations' factor without its columns of zeros, and the order."""
     sd = np.sqrt(covariance.diagonal().clip(1e-300))
     factor, pivots, rank, _ = lapack.dpstrf(covariance / sd / sd[:, None], tol=1e-11, lower=True)
-    return sd[:, None] * np.tril(factor)[np.argsort(pivots), :rank]
+    return sd, np.tril(factor)[:, :rank], pivots - 1
 
 
 class _OneThread:

@@ -39,9 +39,9 @@ class Observations:
     def noise(self, covariance: Covariance) -> Floats:
         return self.points[SCALE] ** 2 * covariance.noise(self.inverse_count) + self.extra_variance
 
-    def covariance(self, covariance: Covariance) -> Floats:
-        matrix = covariance.between(self.points, self.points)
-        matrix.flat[:: len(self) + 1] += self.noise(covariance)
+    def covariance(self, covariance: Covariance, is_upper: bool = False) -> Floats:
+        matrix = covariance.between(self.points, self.points, is_upper)
+        np.fill_diagonal(matrix, matrix.diagonal() + self.noise(covariance))
         return matrix
 
 

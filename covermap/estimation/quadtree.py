@@ -4,17 +4,27 @@ Blocks are small where readings are dense. Each fades out a little beyond its ed
 blended with its neighbours, so the map has no seams. The blocks depend on the readings alone.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from covermap.core.arrays import Flags, Floats, Ints
-from covermap.core.compiled import njit
+from covermap.core.compiled import kernel, kernel_part
 
 # How far a block reaches beyond its edge, as a share of its half width.
 OVERLAP = 0.15
 _QUADRANTS = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]])
 _MAX_DEPTH = 24
+
+
+class Routes(NamedTuple):
+    """Block k matters to `places[starts[k] : starts[k + 1]]`, with those weights."""
+
+    boxes: Floats
+    starts: Ints
+    places: Ints
+    weights: Floats
 
 
 class Quadtree:
@@ -32,23 +42,29 @@ class Quadtree:
             centres = (centres[split, None] + half_m * _QUADRANTS).reshape(-1, 2)
         self.boxes, self._child = np.concatenate(boxes), np.concatenate(children)
 
-    def blocks(self, x_m: Floats, y_m: Floats) -> Iterator[tuple[int, Ints, Floats]]:
-        """Each block that matters to any of these places: its node, those places, their weights."""
-        if len(self.boxes) == 1:
-            if len(x_m):
-                yield 0, np.arange(len(x_m)), np.ones(len(x_m))
-            return
-        starts, places, weights = _route(self.boxes, self._child, x_m, y_m)
-        for node in np.flatnonzero(np.diff(starts)).tolist():
-            span = slice(starts[node], starts[node + 1])
-            yield node, places[span], weights[span]
+    def route(self, x_m: Floats, y_m: Floats) -> Routes:
+        """Which of these places each block matters to."""
+        tree, waiting = (self.boxes, self._child, x_m, y_m), np.empty(4 * _MAX_DEPTH, np.intp)
+        counts = np.zeros(len(self.boxes), np.intp)
+        _route(*tree, waiting, counts, np.empty(0, np.intp), np.empty(0))
+        starts = np.append(0, counts.cumsum())
+        places, weights = np.empty(starts[-1], np.intp), np.empty(starts[-1])
+        _route(*tree, waiting, starts.copy(), places, weights)
+        return Routes(self.boxes, starts, places, weights)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def _route(boxes: Floats, child: Ints, x_m: Floats, y_m: Floats) -> tuple[Ints, Ints, Floats]:
-    starts = np.zeros(len(boxes) + 1, np.intp)
-    waiting = np.empty(4 * _MAX_DEPTH, np.intp)
-    found = []
+@kernel
+def _route(
+    boxes: Floats,
+    child: Ints,
+    x_m: Floats,
+    y_m: Floats,
+    waiting: Ints,
+    cursor: Ints,
+    places: Ints,
+    weights: Floats,
+) -> None:
+    """List each place under its blocks. With no room in `places`, only move the cursors."""
     for place in range(len(x_m)):
         # Beyond the root, a place belongs to the block at the nearest edge.
         x = min(max(x_m[place], boxes[0, 0] - boxes[0, 2]), boxes[0, 0] + boxes[0, 2])
@@ -67,17 +83,12 @@ def _route(boxes: Floats, child: Ints, x_m: Floats, y_m: Floats) -> tuple[Ints, 
                 node = child[node] + quadrant
             weight = _weight(boxes, node, x, y)
             if weight > 0:
-                found.append((node, place, weight))
-                starts[node + 1] += 1
-    starts = np.cumsum(starts)
-    places, weights, cursor = np.empty(len(found), np.intp), np.empty(len(found)), starts.copy()
-    for node, place, weight in found:
-        places[cursor[node]], weights[cursor[node]] = place, weight
-        cursor[node] += 1
-    return starts, places, weights
+                if len(places):
+                    places[cursor[node]], weights[cursor[node]] = place, weight
+                cursor[node] += 1
 
 
-@njit(inline="always", error_model="numpy")
+@kernel_part
 def _weight(boxes: Floats, node: int, x: float, y: float) -> float:
     """One well inside the box, a half on its edge, and nothing past the overlap."""
     half_m = boxes[node, 2]

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from covermap.estimation.covariance_kernel import covariance_gradient, fill_covariance
+from covermap.core.lanes import in_lanes, padded
+from covermap.estimation.covariance_kernel import fill_covariance, sum_gradient
 from covermap.estimation.points import EAST, LOG_RANGE, NORTH, X, Y, locate
 from tests.simulated import scatter
 
@@ -37,13 +38,16 @@ def by_formula(ground, polar):
 
 
 def test_three_ground_components_and_one_polar_follow_their_formula():
-    fill_covariance(found := np.empty((20, 20)), POINTS, POINTS, constants(GROUND, POLAR))
-    assert found == pytest.approx(by_formula(GROUND, POLAR), abs=1e-6)
+    found, points = in_lanes(20, 20), padded(POINTS)
+    fill_covariance(found, points, 20, points, 20, False, constants(GROUND, POLAR))
+    assert found[:, :20] == pytest.approx(by_formula(GROUND, POLAR), abs=1e-6)
 
 
 def test_their_gradient_is_in_the_order_of_the_table():
     weights = np.cov(np.random.default_rng(0).normal(size=(20, 5)))
-    found, _ = covariance_gradient(POINTS, weights, constants(GROUND, POLAR))
+    sums = in_lanes(13, 1), in_lanes(20, 1), in_lanes(1, 20)
+    sum_gradient(*sums, padded(POINTS), padded(weights), constants(GROUND, POLAR))
+    found = sums[0].sum(axis=1)
     table = np.vstack([GROUND, POLAR])
     for row, column in [(0, 0), (2, 0), (2, 1), (3, 0), (3, 1), (3, 2)]:
         step = np.zeros_like(table)
