@@ -27,8 +27,8 @@ _FEATURES = (
     if config.CPU_FEATURES is None
     else config.CPU_FEATURES
 )
-# Two registers' worth, so that a processor has independent work while it waits for a result.
-_BYTES = 128 if "+avx512f" in _FEATURES else 64
+# As wide as leaves room for eight of them, and what they are computed from, in registers.
+_BYTES = 128 if "+avx512f" in _FEATURES else 32
 _CACHE_LINE_BYTES = 64
 
 Lanes = Any

@@ -3,33 +3,34 @@
 LAPACK is several times slower at this size, and its rounding depends on how many right-hand sides
 come together, while a map's values must not depend on its tiles.
 
-A factor L is held transposed, as the upper triangle of a matrix from `in_lanes`, with a row and a
-column of zeros added until the size is a multiple of `ROWS_AT_ONCE`.
+A factor L is held transposed, as the upper triangle of a matrix from `in_lanes`. That needs
+`SPARE_COLUMNS` more, which are read but make no difference.
 """
 
 import math
 
 from covermap.core.arrays import Floats
 from covermap.core.compiled import kernel, kernel_part
-from covermap.core.lanes import Lanes, lane_count, load, repeat, store
+from covermap.core.lanes import Lanes, lane_count, load, repeat, store, zeros
 
-ROWS_AT_ONCE = 4
+_AT_ONCE = 8
+SPARE_COLUMNS = 2 * _AT_ONCE
+Eight = tuple[Lanes, ...]
 
 
 @kernel_part
-def _remainders(
-    factor: Floats, row: int, x: Floats, column: int, first: int, solved: int
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Four rows of `x`, less what its solved rows account for. Nearly all the time goes here."""
-    a, b = load(x, row, column), load(x, row + 1, column)
-    c, d = load(x, row + 2, column), load(x, row + 3, column)
-    for k in range(first, solved):
-        known = load(x, k, column)
-        a -= repeat(factor, k, row) * known
-        b -= repeat(factor, k, row + 1) * known
-        c -= repeat(factor, k, row + 2) * known
-        d -= repeat(factor, k, row + 3) * known
-    return a, b, c, d
+def _less(rows: Eight, factor: Floats, k: int, row: int, solved: Lanes) -> Eight:
+    """Eight rows of a solution, from `row` on, less what its row k accounts for."""
+    return (
+        rows[0] - repeat(factor, k, row) * solved,
+        rows[1] - repeat(factor, k, row + 1) * solved,
+        rows[2] - repeat(factor, k, row + 2) * solved,
+        rows[3] - repeat(factor, k, row + 3) * solved,
+        rows[4] - repeat(factor, k, row + 4) * solved,
+        rows[5] - repeat(factor, k, row + 5) * solved,
+        rows[6] - repeat(factor, k, row + 6) * solved,
+        rows[7] - repeat(factor, k, row + 7) * solved,
+    )
 
 
 @kernel
@@ -49,20 +50,21 @@ def substitute(
     only has the solved rows taken from it. If `x` is the factor itself, this computes those of its
     columns, and their pivots, which on entry are the least that each square on the diagonal can be.
     """
-    for row in range(first, end, ROWS_AT_ONCE):
-        a, b, c, d = _remainders(factor, row, x, column, first, min(row, size))
-        for k in range(row, row + ROWS_AT_ONCE):
-            store(x, k, column, a)
+    for row in range(first, end, _AT_ONCE):
+        zero = zeros(x)
+        rows: Eight = zero, zero, zero, zero, zero, zero, zero, zero
+        for k in range(first, min(row, size)):  # nearly all the time goes here
+            rows = _less(rows, factor, k, row, load(x, k, column))
+        for k in range(row, min(row + _AT_ONCE, end)):
+            solved = load(x, k, column) + rows[0]
+            store(x, k, column, solved)
+            rows = rows[1:] + rows[:1]  # the one that comes round is not used again
             if k < size:
                 if is_factor and k >= column:
                     pivots[k] = 1 / math.sqrt(max(x[k, k], pivots[k]))
-                a *= pivots[k]
-                store(x, k, column, a)
-                # What this gives past the fourth row is never used.
-                b -= repeat(factor, k, k + 1) * a
-                c -= repeat(factor, k, k + 2) * a
-                d -= repeat(factor, k, k + 3) * a
-            a, b, c = b, c, d
+                solved *= pivots[k]
+                store(x, k, column, solved)
+                rows = _less(rows, factor, k, k + 1, solved)
 
 
 @kernel

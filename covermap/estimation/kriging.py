@@ -14,7 +14,6 @@ from scipy.spatial import KDTree
 from covermap.core.arrays import Flags, Floats, Ints
 from covermap.core.lanes import MOST_LANES, padded
 from covermap.estimation.aggregation_tree import FEW_SITES, AggregationTree
-from covermap.estimation.cholesky_kernel import ROWS_AT_ONCE
 from covermap.estimation.covariance import Covariance
 from covermap.estimation.kriging_kernel import Workspace, krige_blocks
 from covermap.estimation.likelihood import Coefficients
@@ -55,7 +54,7 @@ class Kriging:
         nodes = (2 * count,) * 2 if count <= EXACT_UP_TO else (OWN_NODES, OTHER_NODES)
         cut, trend = self._tree.cut(site, *nodes), self._trend_columns(site)
         room = Workspace.of(min(count, len(cut.chosen)), self._terms, trend.shape[1])
-        trend = padded(trend, np.float32, spare=ROWS_AT_ONCE + MOST_LANES)
+        trend = padded(trend, np.float32, spare=2 * MOST_LANES)
         routes, sums = (
             self._quadtree(site).route(points[X], points[Y]),
             np.zeros((3, len(points.T))),

@@ -13,7 +13,7 @@ from covermap.core.arrays import Floats, Ints
 from covermap.core.compiled import kernel, kernel_part
 from covermap.core.lanes import MOST_LANES, in_lanes, lane_count, load, repeat, store, zeros
 from covermap.estimation.aggregation_tree import FEATURES, NOISE, PURITY, RESIDUAL, Cut, choose
-from covermap.estimation.cholesky_kernel import ROWS_AT_ONCE, factorise, substitute
+from covermap.estimation.cholesky_kernel import SPARE_COLUMNS, factorise, substitute
 from covermap.estimation.covariance_kernel import Constants, fill_covariance
 from covermap.estimation.points import ROWS, SCALE, SITE, Y
 from covermap.estimation.quadtree import Routes
@@ -30,14 +30,13 @@ class Workspace(NamedTuple):
     border: int
 
     @classmethod
-    def of(cls, nodes: int, terms: int, trend_columns: int) -> "Workspace":
-        size, border = (n + -n % ROWS_AT_ONCE for n in (nodes, trend_columns))
+    def of(cls, size: int, terms: int, border: int) -> "Workspace":
         return cls(
             points=in_lanes(ROWS, size, np.float32),
-            system=in_lanes(size, size + border + 2 * MOST_LANES, np.float32),
+            system=in_lanes(size, size + border + 2 * MOST_LANES + SPARE_COLUMNS, np.float32),
             pivots=np.empty(size, np.float32),
             places=in_lanes(ROWS + terms, 1, np.float32),
-            solution=in_lanes(size + border, 1, np.float32),
+            solution=in_lanes(size + border + 1, 1, np.float32),
             border=border,
         )
 
@@ -63,9 +62,8 @@ def krige_blocks(
         first, end, origin = routes.starts[block], routes.starts[block + 1], routes.boxes[block]
         if first == end:
             continue
-        count = choose(cut, origin)
-        size = count + -count % ROWS_AT_ONCE
-        _build(room, cut.nodes, cut.chosen, count, size, origin, trend, sill, constants)
+        size = choose(cut, origin)
+        _build(room, cut.nodes, cut.chosen[:size], origin, trend, sill, constants)
         factorise(room.system, room.pivots, size, size + border)
         for start in range(first, end, width):
             batch = routes.places[start : min(start + width, end)]
@@ -84,34 +82,29 @@ def _build(
     room: Workspace,
     nodes: Floats,
     chosen: Ints,
-    count: int,
-    size: int,
     origin: Floats,
     trend: Floats,
     sill: float,
     constants: Constants,
 ) -> None:
-    system, width, terms = room.system, lane_count(room.system), nodes.shape[1] - FEATURES
+    system, size, terms = room.system, len(chosen), nodes.shape[1] - FEATURES
     for k in range(size):
         for row in range(ROWS):
-            shift = origin[row] if row <= Y else 0.0
-            room.points[row, k] = nodes[chosen[k], row] - shift if k < count else 0.0
+            room.points[row, k] = nodes[chosen[k], row] - (origin[row] if row <= Y else 0.0)
     fill_covariance(system, room.points, size, room.points, size, True, constants)
     for k in range(size):
-        node, room.pivots[k] = chosen[k if k < count else 0], 1.0
-        first = int(nodes[node, SITE]) * terms
-        for column in range(0, room.border + width, width):
+        node = nodes[chosen[k]]
+        # The diagonal so far is that of a mean of very many leaves. A mean of few varies more.
+        within = sill * node[SCALE] * node[SCALE] - system[k, k]
+        room.pivots[k] = node[NOISE] + node[PURITY] * within
+        system[k, k] += room.pivots[k]
+        # Past the border, the zeros of `trend` clear what the last block left.
+        for column in range(0, room.border + lane_count(system), lane_count(system)):
             error = zeros(trend)
-            for term in range(terms if k < count else 0):
-                error += load(trend, first + term, column) * nodes[node, FEATURES + term]
+            for term in range(terms):
+                error += load(trend, int(node[SITE]) * terms + term, column) * node[FEATURES + term]
             store(system, k, size + column, error)
-        system[k, size] = 0.0
-        if k < count:
-            # The diagonal so far is that of a mean of very many leaves. A mean of few varies more.
-            within = sill * nodes[node, SCALE] ** 2 - system[k, k]
-            room.pivots[k] = nodes[node, NOISE] + nodes[node, PURITY] * within
-            system[k, k] += room.pivots[k]
-            system[k, size] = -nodes[node, RESIDUAL]
+        system[k, size] = -node[RESIDUAL]
 
 
 @kernel_part

@@ -10,8 +10,8 @@ from scipy.linalg import lapack, solve_triangular
 from threadpoolctl import ThreadpoolController
 
 from covermap.core.arrays import Floats, Ints
-from covermap.core.lanes import in_lanes
-from covermap.estimation.cholesky_kernel import ROWS_AT_ONCE, factorise, solve_columns
+from covermap.core.lanes import in_lanes, padded
+from covermap.estimation.cholesky_kernel import SPARE_COLUMNS, factorise, solve_columns
 
 # Every covariance here has noise on its diagonal, so only rounding can leave less than this.
 _LEAST_PIVOT = 1e-12
@@ -21,27 +21,23 @@ class Cholesky:
     """The lower factor L of a covariance, of which only the upper triangle is read."""
 
     def __init__(self, covariance: Floats) -> None:
-        self._count = count = len(covariance)
-        self._size = size = count + -count % ROWS_AT_ONCE
-        self._factor = in_lanes(size, size + ROWS_AT_ONCE)
-        self._factor[:count, :count] = covariance
-        self._pivots = np.ones(size)
-        self._pivots[:count] = _LEAST_PIVOT * covariance.diagonal()
+        self._size = size = len(covariance)
+        self._factor = padded(covariance, spare=SPARE_COLUMNS)
+        self._pivots = _LEAST_PIVOT * covariance.diagonal()
         factorise(self._factor, self._pivots, size, size)
 
     def solve(self, right: Floats) -> Floats:
         """L⁻¹ times a matrix."""
-        x = in_lanes(self._size, right.shape[1])
-        x[: self._count, : right.shape[1]] = right
-        solve_columns(self._factor, self._pivots, x, right.shape[1], False)
-        return x[: self._count, : right.shape[1]]
+        x, columns = padded(right), right.shape[1]
+        solve_columns(self._factor, self._pivots, x, columns, False)
+        return x[:, :columns]
 
     def whitener(self) -> Floats:
         """L⁻¹, which makes correlated values independent."""
         x = in_lanes(self._size, self._size)
         np.fill_diagonal(x, 1)
-        solve_columns(self._factor, self._pivots, x, self._count, True)
-        return x[: self._count, : self._count]
+        solve_columns(self._factor, self._pivots, x, self._size, True)
+        return x[:, : self._size]
 
 
 def square_root(covariance: Floats) -> Floats:

@@ -44,27 +44,38 @@ class Quadtree:
 
     def route(self, x_m: Floats, y_m: Floats) -> Routes:
         """Which of these places each block matters to."""
-        tree, waiting = (self.boxes, self._child, x_m, y_m), np.empty(4 * _MAX_DEPTH, np.intp)
-        counts = np.zeros(len(self.boxes), np.intp)
-        _route(*tree, waiting, counts, np.empty(0, np.intp), np.empty(0))
-        starts = np.append(0, counts.cumsum())
-        places, weights = np.empty(starts[-1], np.intp), np.empty(starts[-1])
-        _route(*tree, waiting, starts.copy(), places, weights)
-        return Routes(self.boxes, starts, places, weights)
+        room, found, waiting = -1, 2 * len(x_m), np.empty(4 * _MAX_DEPTH, np.intp)
+        while found > room:  # seldom twice
+            room = found
+            visits, weights = np.empty((2, room), np.intp), np.empty(room)
+            found = _visit(self.boxes, self._child, x_m, y_m, waiting, *visits, weights)
+        blocks, places = visits[:, :found]
+        starts = np.append(0, np.bincount(blocks, minlength=len(self.boxes)).cumsum())
+        routes = Routes(self.boxes, starts, np.empty(found, np.intp), np.empty(found))
+        _sort(routes, starts.copy(), blocks, places, weights)
+        return routes
 
 
 @kernel
-def _route(
+def _sort(routes: Routes, cursor: Ints, blocks: Ints, places: Ints, weights: Floats) -> None:
+    for k in range(len(blocks)):
+        at = cursor[blocks[k]]
+        routes.places[at], routes.weights[at], cursor[blocks[k]] = places[k], weights[k], at + 1
+
+
+@kernel
+def _visit(
     boxes: Floats,
     child: Ints,
     x_m: Floats,
     y_m: Floats,
     waiting: Ints,
-    cursor: Ints,
+    blocks: Ints,
     places: Ints,
     weights: Floats,
-) -> None:
-    """List each place under its blocks. With no room in `places`, only move the cursors."""
+) -> int:
+    """List each place with each of its blocks, as far as there is room, and count them all."""
+    found = 0
     for place in range(len(x_m)):
         # Beyond the root, a place belongs to the block at the nearest edge.
         x = min(max(x_m[place], boxes[0, 0] - boxes[0, 2]), boxes[0, 0] + boxes[0, 2])
@@ -83,9 +94,10 @@ def _route(
                 node = child[node] + quadrant
             weight = _weight(boxes, node, x, y)
             if weight > 0:
-                if len(places):
-                    places[cursor[node]], weights[cursor[node]] = place, weight
-                cursor[node] += 1
+                if found < len(places):
+                    blocks[found], places[found], weights[found] = node, place, weight
+                found += 1
+    return found
 
 
 @kernel_part
