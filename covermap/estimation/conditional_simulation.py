@@ -34,7 +34,8 @@ def simulate_coverage(
     """For each place and draw, the chance that one of its contenders covers it.
 
     Trends and fields are drawn. The noise that belongs to one spot averages out over any area, so
-    it is integrated instead, which is why the result is a chance and not a yes or no.
+    it is integrated instead, which is why the result is a chance and not a yes or no. Draws
+    come in antithetic pairs, which halves the work and steadies the mean, so `draws` is even.
     """
     is_covered = (contenders.margin_sigmas > _CERTAIN_SIGMAS).any(axis=1)
     in_doubt = ~is_covered[:, None] & (contenders.margin_sigmas > -_CERTAIN_SIGMAS)
@@ -43,7 +44,7 @@ def simulate_coverage(
     rng = np.random.default_rng(0)
 
     def normals(places: int) -> Floats:
-        return rng.standard_normal((places, draws), np.float32)
+        return rng.standard_normal((places, draws // 2), np.float32)
 
     of_ground, missed = normals(len(x_m)), np.ones((len(x_m), draws))
     missed[is_covered] = 0
@@ -60,7 +61,8 @@ def simulate_coverage(
                 # A joint covariance uses coarser aggregates than the map, so the margin is carried
                 # over in sigmas, which keeps each place's chance that of the map.
                 margin_db = own_margin * np.sqrt(covariance.diagonal() + noise)
-                drawn_db = margin_db[:, None] + _symmetric_root(covariance) @ white
+                error_db = _symmetric_root(covariance) @ white
+                drawn_db = margin_db[:, None] + np.hstack([error_db, -error_db])
                 missed[at] *= ndtr(drawn_db / -np.sqrt(noise)[:, None])
     return 1 - missed
 

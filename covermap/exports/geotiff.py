@@ -53,17 +53,18 @@ def open_staged(path: Path, target: TargetGrid | Grid, **bands: Any) -> DatasetW
 
 
 def copy_as_cog(staged: Path, path: Path) -> None:
-    rasterio.shutil.copy(
-        staged,
-        path,
-        driver="COG",
-        blocksize=TILE_SIZE,
-        compress="deflate",
-        level=1,  # the low bits of a float are noise: higher levels take longer and gain little
-        predictor="yes",
-        overview_resampling="nearest",  # `best_site` holds indexes, which cannot be averaged
-        bigtiff="if_safer",
-    )
+    with rasterio.Env(COG_TMP_COMPRESSION="NONE"):  # or the overviews are compressed twice
+        rasterio.shutil.copy(
+            staged,
+            path,
+            driver="COG",
+            blocksize=TILE_SIZE,
+            compress="deflate",
+            level=1,  # the low bits of a float are noise, so higher levels gain little
+            predictor="yes",
+            overview_resampling="nearest",  # `best_site` holds indexes, which cannot be averaged
+            bigtiff="if_safer",
+        )
 
 
 def _stage(grid: Grid, tiles: Iterable[Tile], path: Path, tags: Mapping[str, str]) -> Caveats:

@@ -6,6 +6,7 @@ import numpy as np
 
 from covermap.core.arrays import Flags
 from covermap.core.notes import Note
+from covermap.core.tasks import checkpoint
 from covermap.sampling.design_criterion import DesignCriterion
 from covermap.sampling.options import MAX_STOPS, PlanOptions
 
@@ -28,6 +29,7 @@ def choose_stops(objective: DesignCriterion, options: PlanOptions) -> tuple[list
     is_first = objective.model.readings.empty and objective.goal != "walls"
     constraints = _first_survey(objective, picks) if is_first else iter(())
     while len(picks) < most and not is_met(objective, options):
+        checkpoint()
         gains = objective.gains()
         if gains.max() >= LEAST_GAIN:
             worthwhile = len(picks) + 1

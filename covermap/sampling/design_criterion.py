@@ -217,9 +217,7 @@ def _posteriors(
 ) -> Iterator[SitePosterior]:
     """Each serving site's posterior on one floor, whose places start at index `first`."""
     count, places_m = shortlist_m.shape[1], np.hstack([shortlist_m, targets_m])
-    levels_dbm = np.zeros((len(model.sites), places_m.shape[1]))
-    if len(model.sites) > 1:
-        levels_dbm[:] = [model.estimate(k, *places_m).level_dbm for k in range(len(levels_dbm))]
+    levels_dbm = np.array([model.estimate(k, *places_m).level_dbm for k in range(len(model.sites))])
     serving = levels_dbm[:, count:].argmax(axis=0)
     sites = np.unique(serving)
     behind_db = levels_dbm[sites, :count].max(axis=0) - levels_dbm[:, :count]
@@ -228,7 +226,10 @@ def _posteriors(
         followed = max(each, int(np.sum(behind_db[site] <= 0)))
         stops, served = np.sort(np.argsort(behind_db[site])[:followed]), serving == site
         where = shortlist_m[:, stops], targets_m[:, served]
-        yield SitePosterior(model, site, first + stops, *where, weight[served], criterion)
+        level_dbm = np.append(levels_dbm[site, stops], levels_dbm[site, count:][served])
+        yield SitePosterior(
+            model, site, first + stops, *where, level_dbm, weight[served], criterion
+        )
 
 
 def _length(length_m: float) -> str:

@@ -22,7 +22,10 @@ _ROOTS = np.linspace(0, 1, 33)
 
 
 class SitePosterior:
-    """`stops` index the shortlisted places where the site is read. It serves all the targets."""
+    """`stops` index the shortlisted places where the site is read. It serves all the targets.
+
+    `level_dbm` is its mapped level at the stops, and then at the targets.
+    """
 
     def __init__(
         self,
@@ -31,16 +34,16 @@ class SitePosterior:
         stops: Ints,
         stops_m: Floats,
         targets_m: Floats,
+        level_dbm: Floats,
         weight: Floats,
         criterion: Criterion,
     ) -> None:
         self.site, self.stops, self.weight = site, stops, weight
-        places_m, at = np.unique(np.hstack([stops_m, targets_m]), axis=1, return_inverse=True)
+        places_m = np.hstack([stops_m, targets_m])
+        (x_m, y_m), first, at = np.unique(places_m, axis=1, return_index=True, return_inverse=True)
         at_stop, at_target = np.split(at.ravel(), [len(stops)])
-        x_m, y_m = places_m
         covariance, noise = model.joint(site, x_m, y_m)
-        total = covariance.diagonal() + noise
-        level_dbm = model.estimate(site, x_m, y_m).level_dbm
+        level_dbm, total = level_dbm[first], covariance.diagonal() + noise
         needed_dbm = required_dbm(model, criterion, np.full(len(total), site), x_m, y_m, None)
         margin = (level_dbm - needed_dbm) / np.sqrt(total)
         above_floor = (level_dbm - _floor_dbm(model, site)) / np.sqrt(total)
