@@ -8,6 +8,7 @@ from .errors import (
     InputError as InputError,
     LimitError as LimitError,
 )
+from .memory import check_memory as check_memory
 from .notes import Note as Note
 from .offline import is_loopback as is_loopback, is_offline as is_offline, may_reach as may_reach
 from .options import (
@@ -28,6 +29,7 @@ from .tasks import (
     Tasks as Tasks,
     checkpoint as checkpoint,
     in_turn as in_turn,
+    on_threads as on_threads,
     watched_by as watched_by,
 )
 from .text import quoted as quoted, some_quoted as some_quoted

@@ -42,7 +42,7 @@ def test_a_deliberate_error_is_told_without_the_servers_paths(run_until):
 
     def work(run):
         path = run.scratch / "0af3" / "hills.tif"
-        return run.cluster.run(lambda: refuse(path), lambda: None)
+        return run.cluster.run(lambda: refuse(path))
 
     job = run_until(work, ended)
     assert (job.status, job.error) == ("failed", "Cannot read hills.tif.")
@@ -65,7 +65,7 @@ def test_a_job_interrupted_by_a_stop_is_finished_after_the_next_start(run_until,
     assert (running.status, running.progress) == ("running", 0.5)
     assert store.job(JobKind.MAP, running.id).status == "queued"
 
-    done = run_until(lambda run: {"answer": run.cluster.run(lambda: 1 + 1, lambda: None)}, ended)
+    done = run_until(lambda run: {"answer": run.cluster.run(lambda: 1 + 1)}, ended)
     assert (done.status, done.progress, done.summary) == ("done", 1, {"answer": 2})
     assert done.crashes == 0
 

@@ -1,5 +1,7 @@
 import json
 import os
+import pickle
+import time
 import zipfile
 from functools import partial
 from importlib import import_module
@@ -13,13 +15,18 @@ from distributed import Client
 
 import covermap_workers
 from covermap import CoverageModel, CovermapError
+from covermap.analysis import validate
+from covermap.core.tasks import checkpoint, watched_by
 from covermap.coverage.tiles import compute_dataset
+from covermap.estimation import ModelInputs, ModelOptions
+from covermap.inputs import load_survey
 from covermap_service.cli import main
 from covermap_workers import file_transfer
 from covermap_workers.maps import write_map
 from covermap_workers.remote import remote_cluster
 from tests.coverage.maps import model_of, survey_of
 from tests.internals import grid_of
+from tests.networks import network
 from tests.service.network import SITE, terrain_file
 from tests.service.real import free_port, until
 from tests.workers.real import PRIVATE, running_dask
@@ -79,7 +86,7 @@ def map_despite(mishap, model, cluster):
 def test_workers_fit_and_map_with_terrain_that_they_cannot_see(cluster, dask, monkeypatch):
     assert not any(cluster.client.run(os.path.exists, str(PRIVATE / "hills.tif")).values())
     monkeypatch.setattr(file_transfer, "PIECE_BYTES", 15_000)
-    fitted = cluster.run(partial(model_on().fit, survey_of()), lambda: None)
+    fitted = cluster.run(partial(model_on().fit, survey_of()))
     assert fitted.fitted.scene.terrain.source.path == str(PRIVATE / "hills.tif")
 
     sent, run = [], cluster.client.run
@@ -125,7 +132,7 @@ def test_the_command_line_maps_on_a_cluster(cluster, dask, capsys):
 
 def test_an_error_on_a_worker_is_raised_as_itself(cluster):
     with pytest.raises(CovermapError, match="'mode' is not a known averaging"):
-        cluster.run(partial(model_on().fit, survey_of(), averaging="mode"), lambda: None)
+        cluster.run(partial(model_on().fit, survey_of(), averaging="mode"))
 
 
 def test_a_module_that_the_cluster_lacks_is_named(cluster, tmp_path, monkeypatch):
@@ -134,7 +141,54 @@ def test_a_module_that_the_cluster_lacks_is_named(cluster, tmp_path, monkeypatch
     thing = import_module("only_here").Thing
     for function, arguments in ((thing, ()), (id, (thing(),))):  # for a worker, and the scheduler
         with pytest.raises(CovermapError, match="lacks the module only_here"):
-            list(cluster.map(function, [arguments], lambda: None))
+            list(cluster.map(function, [arguments]))
+
+
+def test_neighbourhoods_are_fitted_and_checked_alike_on_workers(cluster, dask):
+    sites, survey = network(14, 2)
+    inputs = ModelInputs(sites, ModelOptions(prior="okumura-hata"), [load_survey(survey)])
+    before = len(dask.files("function.pickle"))
+    here, there = inputs.fit(), inputs.fit(tasks=cluster.map)
+    assert len(there.groups) > 1
+    assert len(dask.files("function.pickle")) - before in (1, 2)
+    assert [g.fingerprint for g in there.groups] == [g.fingerprint for g in here.groups]
+    assert validate(there, -100, cluster.map).summary() == validate(here, -100).summary()
+
+
+def test_what_the_function_holds_is_not_sent_with_each_task(cluster, monkeypatch):
+    setting, sizes, submit = model_on().fitted.setting, [], cluster.client.submit
+
+    def measured(function, *arguments, **options):
+        sizes.append(len(pickle.dumps(arguments)))
+        return submit(function, *arguments, **options)
+
+    monkeypatch.setattr(cluster.client, "submit", measured)
+    answers = cluster.map(
+        partial(lambda held, given: held is given and held, setting), [(setting,)] * 3
+    )
+    assert [answer is setting for answer in answers] == [True] * 3
+    assert max(sizes) < 500
+
+
+def test_a_task_under_way_on_a_worker_stops_when_the_caller_does(cluster, tmp_path):
+    def endless(name):
+        (tmp_path / f"{name}.started").touch()
+        try:
+            while True:
+                checkpoint()
+                time.sleep(0.01)
+        finally:
+            (tmp_path / f"{name}.started").rename(tmp_path / f"{name}.ended")
+
+    def cancel():
+        if any(tmp_path.glob("*.started")):
+            raise InterruptedError
+
+    with pytest.raises(InterruptedError), watched_by(cancel):
+        list(cluster.map(endless, zip(range(100))))
+    until(lambda: not any(tmp_path.glob("*.started")), "the tasks to stop")
+    assert list(cluster.map(abs, zip([-1, -2, -3]))) == [1, 2, 3]
+    assert 1 <= len(list(tmp_path.glob("*.ended"))) <= 8
 
 
 def test_a_worker_killed_mid_map_changes_nothing(cluster, dask):
@@ -169,4 +223,4 @@ def test_an_absent_scheduler_is_a_clear_failure():
         remote_cluster(f"tcp://127.0.0.1:{free_port()}", wait_s=0.3) as cluster,
         pytest.raises(CovermapError, match="scheduler does not answer"),
     ):
-        cluster.run(int, lambda: None)
+        cluster.run(int)

@@ -1,5 +1,6 @@
 import math
 import tracemalloc
+from dataclasses import replace
 
 import numpy as np
 import psutil
@@ -7,12 +8,14 @@ import pytest
 import rasterio
 from threadpoolctl import threadpool_info
 
+from covermap.core import tasks
 from covermap.coverage.tiles import compute_dataset
 from covermap_workers import maps
 from covermap_workers.embedded import embedded_cluster
 from covermap_workers.maps import write_map
 from tests.coverage.maps import model_of, survey_of
 from tests.internals import grid_of
+from tests.service.real import until
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
 
@@ -66,8 +69,10 @@ def test_progress_rises_from_nothing_to_all(tmp_path, model, grid):
 
 def test_an_error_from_progress_stops_the_work(tmp_path, model, grid, cluster, monkeypatch):
     started, compute_tile = [], maps.compute_tile
-    monkeypatch.setattr(maps, "compute_tile", lambda *job: started.append(1) or compute_tile(*job))
-    monkeypatch.setattr(maps, "CPU_COUNT", 2)
+    monkeypatch.setattr(
+        maps, "compute_tile", lambda *job, stages: started.append(1) or compute_tile(*job)
+    )
+    monkeypatch.setattr(tasks, "usable_cores", lambda: 2)
 
     def cancel(fraction):
         if fraction > 0:
@@ -81,15 +86,45 @@ def test_an_error_from_progress_stops_the_work(tmp_path, model, grid, cluster, m
     assert [file.read_text() for file in tmp_path.iterdir()] == ["the old map"]
 
 
+def test_a_tile_under_way_stops_when_the_caller_does(tmp_path, model, grid, cluster, monkeypatch):
+    started, ended = [], []
+
+    def endless(*job, stages):
+        started.append(1)
+        try:
+            while True:
+                tasks.checkpoint()
+        finally:
+            ended.append(1)
+
+    def cancel():
+        if started:
+            raise InterruptedError
+
+    monkeypatch.setattr(maps, "compute_tile", endless)
+    with pytest.raises(InterruptedError), tasks.watched_by(cancel):
+        write_map(model.fitted, grid, tmp_path / "map.tif", cluster=cluster, tile_size=8)
+    until(lambda: len(ended) == len(started), "the tiles to stop")
+    assert len(started) < len(grid.tiles(8)) / 2
+
+
+def test_a_small_map_of_many_sites_is_cut_finer_to_be_shared(grid):
+    small = replace(grid, shape=(370, 300))
+    network = replace(small, site_ids=tuple(map(str, range(1000))))
+    assert len(network.tiles(network.tile_size_for(2))) >= 6
+    assert len(network.tiles(network.tile_size_for(16))) >= 16
+    assert network.tile_size_for(1) == small.tile_size_for(16) == 256
+
+
 def test_an_error_in_a_tile_reaches_the_caller(tmp_path, model, grid, cluster, monkeypatch):
-    monkeypatch.setattr(maps, "compute_tile", lambda *job: 1 / 0)
+    monkeypatch.setattr(maps, "compute_tile", lambda *job, stages: 1 / 0)
     with pytest.raises(ZeroDivisionError):
         write_map(model.fitted, grid, tmp_path / "map.tif", cluster=cluster)
     assert not list(tmp_path.iterdir())
 
 
 def test_the_whole_map_is_never_in_memory(tmp_path, monkeypatch):
-    monkeypatch.setattr(maps, "CPU_COUNT", 2)
+    monkeypatch.setattr(tasks, "usable_cores", lambda: 2)
     model = model_of()
     grid = grid_of(model, radius_km=1, cell_m=2)
     tracemalloc.start()

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TypeVar
@@ -16,18 +16,16 @@ from typing import Any, TypeVar
 from distributed import Client, Future, KilledWorker
 
 from covermap.core.errors import CovermapError
+from covermap.core.tasks import TASKS_AHEAD_PER_THREAD, WATCH_S, checkpoint
 from covermap_workers.packed_task import ClusterError, MissingFiles, PackedTask
 
 log = logging.getLogger(__name__)
 T = TypeVar("T")
-Watch = Callable[[], None]
 
-TASKS_IN_FLIGHT_PER_THREAD = 4
 WAIT_S = 120.0
 NO_SCHEDULER = "The Dask scheduler does not answer."
 NO_WORKERS = "The Dask cluster has no workers."
 
-_POLL_S = 0.25
 _PING_S, _TIMEOUT_S = 1.0, 10.0
 _MAX_ATTEMPTS = 12  # of one task
 
@@ -66,33 +64,33 @@ class Cluster:
         self._threads, self._pinged_s = sum((counts or {}).values()), time.monotonic()
         return counts is not None
 
-    def run(self, task: Callable[[], T], watch: Watch, files: Collection[Path] = ()) -> T:
+    def run(self, task: Callable[[], T], files: Collection[Path] = ()) -> T:
         """Do one long step on a worker. `files` are the paths in it that it will read."""
-        with closing(self.map(task, [()], watch, files)) as results:
+        with closing(self.map(task, [()], files)) as results:
             return next(results)
 
     def map(
         self,
         function: Callable[..., T],
         arguments: Iterable[tuple[Any, ...]],
-        watch: Watch,
+        /,
         files: Collection[Path] = (),
     ) -> Generator[T, None, None]:
-        """Results in order, computed only a little ahead of the reader so that none pile up.
-
-        `watch` is called several times a second, and can cancel the work by raising.
-        """
-        waiting = (_Task(each) for each in arguments)
+        """`Tasks` on the workers. `files` are as for `run`."""
+        calls = iter(arguments)
+        if (first := next(calls, None)) is None:  # then there is nothing to pack the function for
+            return
+        waiting = map(_Task, chain([first], calls))
         running: deque[_Task] = deque()
         with self._pack(function, files) as packed:
             batch = _Batch(self, packed)
             try:
                 while True:
-                    room = TASKS_IN_FLIGHT_PER_THREAD * max(self.threads, 1) - len(running)
+                    room = TASKS_AHEAD_PER_THREAD * max(self.threads, 1) - len(running)
                     running.extend(islice(waiting, max(room, 0)))
                     if not running:
                         return
-                    watch()
+                    checkpoint()
                     batch.advance(running)
                     while running and running[0].done:
                         yield running.popleft().result
@@ -139,7 +137,7 @@ class _Batch:
             if not task.done and client is not None and client.status == "running":
                 self._step(task, client)
         if not tasks[0].done:
-            self._task_finished.wait(_POLL_S)
+            self._task_finished.wait(WATCH_S)
 
     def _check_cluster(self) -> None:
         if not (fault := self._cluster.fault):

@@ -1,22 +1,20 @@
 """A map as Dask tasks: one for each tile, all fed by one copy of the model."""
 
-from collections import deque
-from collections.abc import Callable, Generator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dask.system import CPU_COUNT
-from rasterio.windows import Window
-
+from covermap.core.machine import usable_cores
 from covermap.core.notes import Note, warn_about
-from covermap.coverage.grid import TILE_SIZE, Grid, lay_out_grid
+from covermap.core.tasks import Tasks, on_threads
+from covermap.coverage.grid import Grid, lay_out_grid
 from covermap.coverage.options import GridOptions
 from covermap.coverage.stored import PathLike
 from covermap.coverage.tiles import Tile, compute_tile
 from covermap.estimation.fitted import AnyModel, FittedModel, as_fitted
-from covermap.estimation.stage_cache import ByteCache, StageCache
+from covermap.estimation.stage_cache import StageCache
 from covermap.exports.geotiff import write_cog
 from covermap.exports.provenance import origin_tags
 from covermap.files.replacing import replacing
@@ -26,7 +24,6 @@ if TYPE_CHECKING:
 
     from covermap_workers.cluster import Cluster
 
-_TILES_AHEAD_PER_THREAD = 4
 _TILES_SHARE = 0.95  # of the progress; the rest is the finishing of the file
 
 
@@ -93,65 +90,34 @@ def write_map(
     path: PathLike,
     *,
     cluster: "Cluster | None" = None,
-    cache: ByteCache | None = None,
-    tile_size: int = TILE_SIZE,
+    stages: StageCache | None = None,
+    tile_size: int | None = None,
     progress: Callable[[float], None] | None = None,
 ) -> list[Note]:
     """Stream a map to a Cloud Optimized GeoTIFF, and return the warnings about its paths.
 
     Tiles are computed on `cluster`, or else on local threads, and only this process writes.
-    With a `cache`, stages that an earlier map computed are reused.
-    `progress` gets the fraction done. If it raises, the work stops and `path` is left as it was.
+    With `stages`, what an earlier map computed is reused.
+    `progress` gets the fraction done. If the work is stopped, `path` is left as it was.
     """
     report = progress or (lambda fraction: None)
     model = model.on_floor(grid.floor)
-    stages = None if cache is None else StageCache.of(model, cache)
-    tiles = _stream(_Job(model, grid, stages), grid.tiles(tile_size), cluster, report)
+    threads = usable_cores() if cluster is None else cluster.threads
+    windows = grid.tiles(tile_size or grid.tile_size_for(threads))
+    tiles = tasks_of(cluster)(partial(compute_tile, model, grid, stages=stages), zip(windows))
+
+    def counted() -> Iterator[Tile]:
+        report(0.0)
+        for done, tile in enumerate(tiles, 1):
+            yield tile
+            report(_TILES_SHARE * done / len(windows))
+
     with replacing(path, ".tif") as draft, closing(tiles):
-        caveats = write_cog(grid, tiles, draft, origin_tags(model))
+        caveats = write_cog(grid, counted(), draft, origin_tags(model))
         report(1.0)
     return caveats.notes()
 
 
-class _Job:
-    """What every tile needs. Not a dataclass or tuple, which Dask would take apart and hash."""
-
-    def __init__(self, model: FittedModel, grid: Grid, stages: StageCache | None = None) -> None:
-        self.model, self.grid, self.stages = model, grid, stages
-
-    def tile(self, window: Window) -> Tile:
-        return compute_tile(self.model, self.grid, window, self.stages)
-
-
-def _stream(
-    job: _Job, windows: list[Window], cluster: "Cluster | None", report: Callable[[float], None]
-) -> Generator[Tile, None, None]:
-    done = 0
-
-    def watch() -> None:
-        report(_TILES_SHARE * done / len(windows))
-
-    if cluster is None:
-        tiles = _on_threads(job, windows)
-    else:
-        tiles = cluster.map(job.tile, zip(windows), watch)
-    watch()
-    with closing(tiles):
-        for tile in tiles:
-            yield tile
-            done += 1
-            watch()
-
-
-def _on_threads(job: _Job, windows: list[Window]) -> Generator[Tile, None, None]:
-    """Run only a few tiles ahead of the reader, so that finished ones cannot pile up."""
-    waiting = deque(windows)
-    running: deque[Future[Tile]] = deque()
-    with ThreadPoolExecutor(CPU_COUNT, "covermap-tile") as pool:
-        try:
-            while waiting or running:
-                while waiting and len(running) < _TILES_AHEAD_PER_THREAD * CPU_COUNT:
-                    running.append(pool.submit(job.tile, waiting.popleft()))
-                yield running.popleft().result()
-        finally:
-            pool.shutdown(cancel_futures=True)
+def tasks_of(cluster: "Cluster | None") -> Tasks:
+    """The cluster's workers or, with none, this machine's cores, for which Dask is not loaded."""
+    return on_threads if cluster is None else cluster.map
