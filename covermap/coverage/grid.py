@@ -12,10 +12,12 @@ from rasterio.transform import Affine
 from rasterio.windows import Window
 from shapely.geometry.base import BaseGeometry
 
+from covermap.core import memory
 from covermap.core.arrays import Flags, Floats
 from covermap.core.errors import InputError, LimitError
 from covermap.core.notes import Note
 from covermap.coverage.bands import BANDS, Band
+from covermap.coverage.culling import culling_notes
 from covermap.coverage.extent import choose_area
 from covermap.coverage.extra_bands import choose_extra_bands
 from covermap.coverage.floors import choose_floor
@@ -29,8 +31,11 @@ DEFAULT_CELLS_ACROSS = 700
 INDOOR_CELL_M, MIN_CELLS_ACROSS = 0.25, 50  # cells finer than a wall's thickness add no detail
 MAX_CELLS = 250_000_000
 MAX_CELLS_ACROSS = 100_000
-TILE_SIZE = 256
+TILE_SIZE, _MIN_TILE_SIZE = 256, 32
+_TILES_PER_THREAD = 3
+_LEVELS_WORTH_SHARING = 4_000_000  # a tile of fewer takes a few seconds at most
 _BLOCK_CELLS = 32
+_CELL_BYTES, _VALUE_BYTES = 6, 4  # for finding a map's holes, and for a band that is held in memory
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,6 +95,21 @@ class Grid:
             for column in range(0, columns, size)
         ]
 
+    def tile_size_for(self, threads: int) -> int:
+        """The largest size that gives each thread several tiles, if they are worth sharing.
+
+        Smaller tiles cost more in all, since each site is asked once for each tile that it reaches.
+        """
+        size = TILE_SIZE
+        while (
+            threads > 1
+            and size > _MIN_TILE_SIZE
+            and math.prod(self.shape) < _TILES_PER_THREAD * threads * size**2
+            and len(self.site_ids) * size**2 > _LEVELS_WORTH_SHARING
+        ):
+            size //= 2
+        return size
+
     def cells(self, window: Window) -> tuple[Floats, Floats, Flags]:
         """The x and y of each cell in a window, and whether it belongs to the map."""
         rows, columns = window.toslices()
@@ -120,11 +140,14 @@ def lay_out_grid(
     options: GridOptions,
     *,
     surveyed: DataFrame | None = None,
+    readings: int | None = None,
     max_cells: int = MAX_CELLS,
+    in_memory: bool = False,
 ) -> Grid:
     """Choose a map's floor, area, cell size and threshold, with a note for each default.
 
     A default area follows the model's readings, or the places in `surveyed` if it is given.
+    A map is refused if it would not fit in memory beside the model, or one of so many `readings`.
     """
     model, floor_notes = choose_floor(model, options.floor)
     extras = choose_extra_bands(options.extra_bands, model.scene, model.sites)
@@ -139,7 +162,13 @@ def lay_out_grid(
             cell_m = max(cell_m, min(INDOOR_CELL_M, _round_up(across_m / MIN_CELLS_ACROSS)))
         notes.append(Note("assumed", f"No cell size was given. Cells are {cell_m:g} m wide."))
     grid = cut_into_cells(model, region, cell_m, criterion, max_cells)
-    return replace(grid, extra_bands=extras, notes=(*notes, *noise_notes(model.sites)))
+    grid = replace(
+        grid, extra_bands=extras, notes=(*notes, *noise_notes(model.sites), *culling_notes(model))
+    )
+    if readings is None:
+        readings = int(model.readings["heard"].sum() + model.readings["unheard"].sum())
+    _check_room(grid, readings, options.radius_km if options.area is None else None, in_memory)
+    return grid
 
 
 def default_cell_m(across_m: float) -> float:
@@ -186,6 +215,28 @@ def check_size(area: BaseGeometry, cell_m: float, max_cells: int) -> None:
             f"are too many: the limit is {max_cells:,} cells, and {MAX_CELLS_ACROSS:,} across. "
             f"Use cells of {_round_up(finest_m):g} m or more, or a smaller area."
         )
+
+
+def _check_room(grid: Grid, readings: int, radius_km: float | None, in_memory: bool) -> None:
+    """Refuse a map that needs too much memory, and name a cell size and a radius that would fit."""
+    sites, cells = len(grid.site_ids), math.prod(grid.shape)
+    memory.check_memory(sites=sites, readings=readings)
+    spare_bytes = memory.spare_bytes(sites=sites, readings=readings)
+    cell_bytes = _CELL_BYTES + in_memory * _VALUE_BYTES * len(grid.bands)
+    if (share := spare_bytes / (cells * cell_bytes)) >= 1:
+        return
+    share *= 0.95  # for the cells at the edges, which are counted whole
+    advice = (
+        f"Use cells of {_round_up(grid.cell_m / math.sqrt(share)):g} m or more, or a smaller area"
+    )
+    if radius_km is not None:
+        # Each side is the sites' own span and two radii.
+        height_km, width_km = (count * grid.cell_m / 1000 for count in grid.shape)
+        diagonal_km = math.hypot(height_km - width_km, 2 * math.sqrt(share * height_km * width_km))
+        if (fitting_km := radius_km - (height_km + width_km - diagonal_km) / 4) > 0:
+            advice += f", such as a radius of {memory.round_down(fitting_km):g} km"
+    what = f"{cells:,} cells in {len(grid.bands)} bands"
+    raise LimitError(f"{memory.shortage(what, cells * cell_bytes - spare_bytes)} {advice}.")
 
 
 def _round_up(length_m: float) -> float:

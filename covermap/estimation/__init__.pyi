@@ -13,4 +13,5 @@ from .saved.model_file import (
     load_world as load_world,
     save_fitted as save_fitted,
 )
-from .stage_cache import StageCache as StageCache
+from .setting import Setting as Setting
+from .stage_cache import ByteCache as ByteCache, StageCache as StageCache

@@ -1,4 +1,4 @@
-"""Which of a site's kept levels a new fit has moved too far, judged from a few of them.
+"""How far a new fit has moved a site's kept levels, judged from a few, and whether that shows.
 
 A tile is cut into square patches. Each is probed at its strongest and its weakest cell, where the
 terms of the trend are at their extremes. The probes are compared with the kept values themselves,
@@ -8,50 +8,79 @@ never with an earlier fit, so small changes cannot add up unseen.
 from collections.abc import Callable, Mapping
 
 import numpy as np
-from scipy.ndimage import binary_dilation
+from numpy.lib.stride_tricks import sliding_window_view
 
-from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.arrays import Floats, Ints
 from covermap.estimation.cell_table import CellTable, TileCells
 
-TOLERANCE_DB = 0.1
 PATCH_CELLS = 8
-_PROBE_TOLERANCE_DB = 0.07  # the rest is an allowance for the cells between probes
+# The map is to be within 0.1 dB. The rest is an allowance for the cells between probes.
+_TOLERANCE_DB = 0.07
+# A site this far under a cell's floor is not the best, and is a sixteenth of the interference at
+# most. Its tolerance grows as its share falls, up to a limit.
+_FAINT_DB, _FAINT_TOLERANCE_DB = 12.0, 1.0
+_MOST_REDONE = 0.6
+
+
+def patches(tile: TileCells, row: Ints, column: Ints) -> Ints:
+    """The number of each cell's patch. A ring of patches outside the tile is numbered too."""
+    return (row // PATCH_CELLS + 1) * _shape(tile)[1] + column // PATCH_CELLS + 1
 
 
 def survey_marks(tile: TileCells, x_m: Floats, y_m: Floats, hashes: Ints) -> dict[str, int]:
-    """A hash of the local means in each patch that has any, and in a ring of patches outside."""
-    row, column = (index // PATCH_CELLS + 1 for index in tile.row_and_column(x_m, y_m))
-    rows, columns = (count + 2 for count in _patches(tile))
-    near = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
-    marks = np.zeros(rows * columns, hashes.dtype)
-    np.add.at(marks, (row * columns + column)[near], hashes[near])
+    """A hash of the local means in each patch that has any."""
+    row, column = tile.row_and_column(x_m, y_m)
+    rows, columns = tile.shape
+    near = np.minimum(row, column) >= -PATCH_CELLS
+    near &= (row < rows + PATCH_CELLS) & (column < columns + PATCH_CELLS)
+    marks = np.zeros(np.prod(_shape(tile)), hashes.dtype)
+    np.add.at(marks, patches(tile, row[near], column[near]), hashes[near])
     return {str(patch): int(marks[patch]) for patch in np.flatnonzero(marks)}
 
 
-def stale_cells(
+def moved_db(
     tile: TileCells,
     kept: CellTable,
     marks: Mapping[str, int],
     estimate: Callable[[Ints], Mapping[str, Floats]],
-) -> Ints:
-    """The cells in or beside a patch where a probe has moved, or whose `survey_marks` have changed.
+) -> Floats:
+    """For each kept cell, the largest change at the probes of its patch and of the eight around.
 
-    A reading can move the level in a spot so small that no probe would find it.
+    It is infinite where their `survey_marks` have changed, since a reading can move the level in a
+    spot so small that no probe would find it.
     """
-    row, column = np.divmod(kept.cells, tile.shape[1])
-    patch = row // PATCH_CELLS + 1, column // PATCH_CELLS + 1
-    moved: Flags = np.zeros([count + 2 for count in _patches(tile)], bool)
-    moved.flat[[int(number) for number, _ in marks.items() ^ kept.facts["marks"].items()]] = True
-
-    probes = _extremes(np.ravel_multi_index(patch, moved.shape), kept.arrays["level_dbm"])
+    patch, moved = patches(tile, *np.divmod(kept.cells, tile.shape[1])), np.zeros(_shape(tile))
+    moved.flat[[int(number) for number, _ in marks.items() ^ kept.facts["marks"].items()]] = np.inf
+    probes = _extremes(patch, kept.arrays["level_dbm"])
     for name, values in estimate(kept.cells[probes]).items():
-        far = probes[np.abs(values - kept.arrays[name][probes]) > _PROBE_TOLERANCE_DB]
-        moved[patch[0][far], patch[1][far]] = True
-    return kept.cells[binary_dilation(moved, np.ones((3, 3)))[patch]]
+        np.maximum.at(moved.ravel(), patch[probes], np.abs(values - kept.arrays[name][probes]))
+    around = sliding_window_view(np.pad(moved, 1), (3, 3)).max(axis=(2, 3))
+    return around.ravel()[patch].astype(np.float32)
 
 
-def _patches(tile: TileCells) -> list[int]:
-    return [-(-cells // PATCH_CELLS) for cells in tile.shape]
+def hidden_by_dbm(kept: CellTable) -> tuple[Ints, Floats]:
+    """The cells that have moved past the tolerance, and the least floor under which it is unseen.
+
+    A cell's floor is the lower of its best level and its interference with noise.
+    """
+    far = np.flatnonzero(kept.arrays["moved_db"] > _TOLERANCE_DB)
+    moved, level_dbm = kept.arrays["moved_db"][far], kept.arrays["level_dbm"][far]
+    floor_dbm = level_dbm + _FAINT_DB + 10 * np.log10(moved / _TOLERANCE_DB)
+    return kept.cells[far], np.where(moved > _FAINT_TOLERANCE_DB, np.inf, floor_dbm)
+
+
+def to_redo(tile: TileCells, cells: Ints, stale: Ints) -> Ints:
+    """The cells that share a patch with a stale one, or all of them if that leaves few.
+
+    A patch is always redone whole, so that its probes are as old as the rest of it.
+    """
+    own, theirs = (patches(tile, *np.divmod(each, tile.shape[1])) for each in (cells, stale))
+    redone = np.isin(own, theirs, kind="table")
+    return cells if redone.mean() > _MOST_REDONE else cells[redone]
+
+
+def _shape(tile: TileCells) -> list[int]:
+    return [-(-cells // PATCH_CELLS) + 2 for cells in tile.shape]
 
 
 def _extremes(patch: Ints, values: Floats) -> Ints:

@@ -5,10 +5,10 @@ from zipfile import ZIP_DEFLATED, ZipFile
 
 from covermap.environment import LAYER_NAMES
 from covermap_service.antennas import Antennas
+from covermap_service.earlier import MODEL_FILE
 from covermap_service.errors import NotFoundError
 from covermap_service.scratch import safe_name, scratch_folder
 from covermap_service.store import JobRow, Store
-from covermap_service.work import MODEL_FILE
 
 
 def write_model(store: Store, job: JobRow, path: Path) -> None:

@@ -36,6 +36,8 @@ class MapBody(_GridFields, ModelBody):
 
     use_readings: bool = True
     """False maps the prediction alone, over the area that the readings would have given."""
+    fresh: bool = False
+    """True fits and computes all anew. Otherwise the project's last map is updated."""
 
 
 class PlanBody(_PlanFields, ModelBody):

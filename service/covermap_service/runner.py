@@ -5,13 +5,13 @@ import threading
 import time
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from covermap.core import CovermapError
+from covermap.core import CovermapError, watched_by
 from covermap_service.errors import StorageFullError, StoreError, UnavailableError, is_disk_full
 from covermap_service.scratch import scratch_folder
 from covermap_service.store import JobKind, JobRow, Store
@@ -22,7 +22,7 @@ from covermap_workers.cluster import Cluster
 log = logging.getLogger(__name__)
 
 _IDLE_S = 1.0  # between polls of the queue, unless woken
-_PROGRESS_S = 0.25  # between writes of progress within one stage
+_PROGRESS_S = 0.4  # between writes of progress within one stage
 _HEARTBEAT_S = 2.0  # between renewals of a lease, which lasts several times as long
 _SWEEP_S = 600.0
 _RETRY_FOR_S = 60.0  # how long a job's outcome waits for a store that is not available
@@ -43,18 +43,32 @@ class Run:
     stopping: threading.Event
     scratch: Path
     results: Path  # the files left here are kept
+    shown: set[Path] = field(default_factory=set)  # those that have been kept already
+    _stage: str = "Starting"
+    _fraction: float = 0.0
     _reported: tuple[str, float] = ("", 0.0)
 
     def progress(self, stage: str, fraction: float) -> None:
         """Record progress, or raise `_AbandonedError` if the work is no longer wanted."""
+        self._stage, self._fraction = stage, fraction
+        self.watch()
+
+    def watch(self) -> None:
+        """The same, with no news. Every checkpoint of the work comes here."""
         if self.stopping.is_set():
             raise _AbandonedError
         last_stage, last_time = self._reported
-        if stage != last_stage or time.monotonic() - last_time > _PROGRESS_S:
-            self._reported = (stage, time.monotonic())
+        if self._stage != last_stage or time.monotonic() - last_time > _PROGRESS_S:
+            self._reported = (self._stage, time.monotonic())
             with suppress(UnavailableError):  # the work can go on while the database restarts
-                if not self.store.report_progress(self.job, stage, fraction):
+                if not self.store.report_progress(self.job, self._stage, self._fraction):
                     raise _AbandonedError
+
+    def show(self, result: Path) -> None:
+        """Keep one of the results now, so that it can be read before the job is done."""
+        with suppress(UnavailableError):  # then it is kept with the others
+            self.store.keep_early(self.job, result)
+            self.shown.add(result)
 
 
 Work = Callable[[Run], dict[str, Any]]
@@ -145,8 +159,9 @@ class Runner:
         try:
             with scratch_folder() as scratch, scratch_folder() as results:
                 run = Run(job, self._store, self.cluster, self._stopping, scratch, results)
-                summary = self._work[JobKind(job.kind)](run)
-                self._retry(self._store.finish_job, job, summary, results)
+                with watched_by(run.watch):
+                    summary = self._work[JobKind(job.kind)](run)
+                self._retry(self._store.finish_job, job, summary, results, run.shown)
         except Exception as raised:
             error = StorageFullError() if is_disk_full(raised) else raised
             outage = isinstance(error, UnavailableError) and error.args == ("database",)

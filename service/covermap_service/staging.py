@@ -1,6 +1,7 @@
 """Writing into a user's folder without ever leaving half a result there."""
 
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -33,6 +34,17 @@ def staged(folder: Path) -> Iterator[Path]:
             with suppress(OSError):
                 path.rmdir()
         raise
+
+
+def publish_early(file: Path, folder: Path, outdated: Iterable[Path]) -> None:
+    """Put one file of a draft into `folder` now, and remove those there that it outdates."""
+    with staged(folder) as draft:
+        try:
+            (draft / file.name).hardlink_to(file)
+        except OSError:  # not every file system has links
+            shutil.copyfile(file, draft / file.name)
+    for path in filter(Path.is_file, outdated):
+        path.unlink()
 
 
 def _publish(draft: Path, folder: Path) -> None:

@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from pandas import DataFrame
 
-from covermap.core import MODEL_SUFFIX, InputError
+from covermap.core import InputError, check_memory
 from covermap.coverage import ALL_BANDS, GridOptions, lay_out_grid, with_world_for_map
 from covermap.environment import Uploaded, World, reporting_to
 from covermap.estimation import (
@@ -17,12 +17,14 @@ from covermap.estimation import (
     FittedModel,
     ModelInputs,
     ModelOptions,
+    StageCache,
     fit_survey,
     load_world,
     save_fitted,
 )
 from covermap.sampling import Plan, PlanOptions, check_plan, make_plan, with_world_for_plan
 from covermap_service.bodies import Body
+from covermap_service.earlier import MODEL_FILE, earlier_model, remember
 from covermap_service.map_outputs import make_map
 from covermap_service.options import MapBody, PlanBody
 from covermap_service.runner import Run, Work
@@ -30,7 +32,6 @@ from covermap_service.store import JobKind, JobRow, Store, UploadRow
 from covermap_service.uploads import READINGS, SITES, LocalFile
 from covermap_workers.cache import StoredCache
 
-MODEL_FILE = f"model{MODEL_SUFFIX}"
 _PLAN_FILE = "plan.json"
 _KNOWN = ("given", "logged")  # positions that were not estimated from the readings
 _FIT_SHARE = 0.25  # of a job's progress
@@ -43,6 +44,7 @@ class ProjectInputs:
 
     model: ModelInputs
     layers: dict[str, Path]
+    readings: int  # how many were kept when they were uploaded
 
     @classmethod
     def open(cls, store: Store, uploads: Sequence[UploadRow], body: Body, scratch: Path) -> Self:
@@ -62,7 +64,8 @@ class ProjectInputs:
             (file.survey() for file in surveys),
             body.options(FitOptions),
         )
-        return cls(model, layers)
+        counts = (upload.summary.get("kept") or 0 for upload in uploads if upload.kind == READINGS)
+        return cls(model, layers, sum(counts))
 
     @classmethod
     def open_to_check(
@@ -83,18 +86,20 @@ class ProjectInputs:
 
 
 def check_map_request(inputs: ProjectInputs, body: MapBody, max_cells: int) -> None:
-    """Raise now what the job would raise about its grid."""
+    """Raise now what the job would raise about its grid and its size."""
     model, options = inputs.model.unfitted, body.options(GridOptions, inputs.layers)
     if body.terrain or body.world:  # a band may need a layer that is yet to be downloaded
         unknown = [name for name in options.extra_bands if name not in ALL_BANDS]
         options = replace(options, extra_bands=unknown)
     if not body.use_readings and any(site.position not in _KNOWN for site in model.sites):
         raise InputError("A prediction without readings needs the position of every site.")
-    lay_out_grid(model, options, surveyed=inputs.surveyed(options), max_cells=max_cells)
+    surveyed = inputs.surveyed(options)
+    lay_out_grid(model, options, surveyed=surveyed, readings=inputs.readings, max_cells=max_cells)
 
 
 def check_plan_request(store: Store, inputs: ProjectInputs, body: PlanBody) -> None:
     """Raise now what the job would raise about its options and places."""
+    check_memory(sites=len(inputs.model.setting.sites), readings=inputs.readings)
     check_plan(inputs.model.unfitted, _plan_options(store, inputs, body))
 
 
@@ -116,7 +121,8 @@ def run_map(run: Run) -> dict[str, Any]:
     body = MapBody.model_validate(run.job.options)
     inputs = _open(run, body)
     options = body.options(GridOptions, inputs.layers)
-    model = _fit(run, inputs, partial(with_world_for_map, options=options), body.use_readings)
+    fetch = partial(with_world_for_map, options=options)
+    model = _fit(run, inputs, fetch, use_readings=body.use_readings, fresh=body.fresh)
     cache = StoredCache(f"{run.store.files.url}/{run.job.project_id}/stages")
     workers_see_cache = run.cluster.shares_disk or not cache.is_folder
     facts = make_map(
@@ -126,10 +132,14 @@ def run_map(run: Run) -> dict[str, Any]:
         title=run.store.project(run.job.project_id).name,
         surveyed=None if body.use_readings else inputs.surveyed(options),
         cluster=run.cluster,
-        cache=cache if workers_see_cache else None,
+        stages=StageCache.of(model, cache, exact=body.fresh) if workers_see_cache else None,
+        checks=cache,
+        show=run.show,
         progress=lambda stage, done: run.progress(stage, _FIT_SHARE + (1 - _FIT_SHARE) * done),
     )
     save_fitted(model, run.results / MODEL_FILE, names_only=True)
+    if body.use_readings:
+        remember(run, model)
     cache.trim()
     return facts
 
@@ -140,8 +150,8 @@ def run_plan(run: Run) -> dict[str, Any]:
     options = _plan_options(run.store, inputs, body)
     model = _fit(run, inputs, partial(with_world_for_plan, options=options))
     files = [value for value in vars(options).values() if isinstance(value, Path)]
-    watch = partial(run.progress, "Choosing the stops", _FIT_SHARE)
-    plan = run.cluster.run(partial(make_plan, model, options), watch, files)
+    run.progress("Choosing the stops", _FIT_SHARE)
+    plan = run.cluster.run(partial(make_plan, model, options), files)
     plan = replace(plan, notes=tuple(dict.fromkeys((*model.notes, *plan.notes))))
     plan.save(run.results / _PLAN_FILE)
     missing = [each.to_dict() for each in model.scene.world.missing]
@@ -156,8 +166,10 @@ def _open(run: Run, body: Body) -> ProjectInputs:
     return ProjectInputs.open(run.store, run.job.inputs, body, run.scratch)
 
 
-def _fit(run: Run, inputs: ProjectInputs, fetch: Fetch, use_readings: bool = True) -> FittedModel:
-    """The files are read and any layers fetched here, and the fit is a task on the cluster."""
+def _fit(
+    run: Run, inputs: ProjectInputs, fetch: Fetch, *, use_readings: bool = True, fresh: bool = True
+) -> FittedModel:
+    """The files are read and any layers fetched here, and each neighbourhood's fit is a task."""
 
     def tell(stage: str, done: float) -> None:
         run.progress(f"{stage}: {done:.0%}" if done < 1 else "Reading the layers", 0.0)
@@ -166,9 +178,10 @@ def _fit(run: Run, inputs: ProjectInputs, fetch: Fetch, use_readings: bool = Tru
         if not use_readings or (survey := inputs.model.survey) is None:
             return inputs.model.before_readings(fetch)
         setting = inputs.model.setting_for(fetch)
-    watch = partial(run.progress, "Fitting the model to the readings", _FIT_SHARE / 5)
-    fit = partial(fit_survey, setting, survey, inputs.model.fit_options.averaging)
-    return run.cluster.run(fit, watch)
+    run.progress("Fitting the model to the readings", _FIT_SHARE / 5)
+    earlier = None if fresh else earlier_model(run, setting)
+    averaging = inputs.model.fit_options.averaging
+    return fit_survey(setting, survey, averaging, earlier=earlier, tasks=run.cluster.map)
 
 
 def _plan_options(store: Store, inputs: ProjectInputs, body: PlanBody) -> PlanOptions:

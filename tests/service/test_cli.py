@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -12,6 +13,7 @@ import rasterio
 import covermap
 from covermap_service import map_outputs
 from covermap_service.cli import COMMANDS, main
+from covermap_workers.maps import write_map
 
 SITE = "[bold]x[/red] =1+1"
 SMALL_MAP = ["map", "--sites", "sites.csv", "--radius-km", "2", "--cell-m", "100"]
@@ -155,20 +157,40 @@ def test_a_folder_that_cannot_be_written_is_named(run, folder):
         (OSError(28, "No space left on device"), 1, "No space left"),
     ],
 )
-def test_a_run_stopped_at_the_last_step_keeps_the_earlier_output(
+def test_a_stopped_run_leaves_the_earlier_output_or_the_new_raster_alone(
     run, folder, monkeypatch, fault, status, message
 ):
     def fail(*arguments, **options):
         raise fault
 
+    def stopped_in(step):
+        monkeypatch.setattr(map_outputs, step, fail)
+        result = run(*SMALL_MAP, "--threshold-dbm", "-70", "--out", "out")
+        monkeypatch.setattr(map_outputs, "write_map", write_map)
+        assert result.returncode == status
+        assert message in result.stderr
+        return result.stdout
+
     run(*SMALL_MAP, "--out", "out")
     before = contents(folder)
-    monkeypatch.setattr(map_outputs, "write_report", fail)
-
-    result = run(*SMALL_MAP, "--threshold-dbm", "-70", "--out", "out")
-    assert result.returncode == status
-    assert message in result.stderr
+    assert not stopped_in("write_map")
     assert contents(folder) == before
+
+    assert stopped_in("_validate") == f"Map: {Path('out', 'coverage.tif')}\n"
+    assert [path.name for path in (folder / "out").iterdir()] == ["coverage.tif"]
+    with rasterio.open("out/coverage.tif") as raster:
+        assert float(raster.tags()["threshold_dbm"]) == -70
+
+
+def test_a_map_on_this_machine_loads_no_dask():
+    script = (
+        "import atexit, sys; from covermap_service.cli import main; "
+        "atexit.register(lambda: print(*sys.modules, file=sys.stderr)); main()"
+    )
+    command = [sys.executable, "-c", script, *SMALL_MAP, "--survey", "survey.csv", "--out", "out"]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
+    assert "rasterio" in loaded
+    assert not {"dask", "distributed", "fastapi", "sqlalchemy", "xarray"} & set(loaded)
 
 
 def test_a_name_cannot_steer_the_terminal(run):

@@ -82,9 +82,21 @@ def test_other_commands_give_the_same_from_a_saved_model(run, saved, folder, com
 
 
 def test_what_would_change_the_fit_is_refused_beside_a_model(run, saved):
-    for flag in "--sites sites.csv", "--survey drive.csv", "--prior itm", "--averaging db":
+    for flag in "--sites sites.csv", "--prior itm", "--averaging db":
         said = run(f"map {saved} {flag} --out other", status=1)
         assert f"{flag.split()[0]} cannot be given with --model" in said
+
+
+def test_a_survey_beside_a_model_updates_it_as_python_does(run, saved):
+    pd.DataFrame(readings(5, seed=1)).to_csv("more.csv", index=False, sep=";")
+    run(f"map {saved} --survey more.csv {AREA} --out next --save-model next.covermodel")
+    expected = load_model("town.covermodel").update("more.csv")
+    assert expected.readings["heard"].sum() == 35
+    pd.testing.assert_frame_equal(
+        load_model("next.covermodel").predict("spots.csv"), expected.predict("spots.csv")
+    )
+    with rasterio.open("next/coverage.tif") as raster:
+        assert raster.read(1).tobytes() == expected.grid(**SMALL)["level_dbm"].values.tobytes()
 
 
 def test_a_propagation_model_is_pointed_to_its_own_flag(run):

@@ -8,6 +8,7 @@ from covermap.coverage import ALL_BANDS
 from covermap.exports import palette
 from covermap_service.api.caching import CACHED
 from covermap_service.api.common import (
+    DrawnMap,
     FinishedMap,
     TheProject,
     TheService,
@@ -69,7 +70,7 @@ async def get_base_map(request: Request) -> BaseMap:
 
 
 @router.get("/maps/{map_id}/tiles/{band}/legend.json", responses=documented(409) | CACHED)
-def get_legend_data(_job: FinishedMap, band: Annotated[str, choice(ALL_BANDS)]) -> Legend:
+def get_legend_data(_job: DrawnMap, band: Annotated[str, choice(ALL_BANDS)]) -> Legend:
     """The colours of a band's tiles, for drawing a legend of your own."""
     require(band, ALL_BANDS, "band")
     shown = ALL_BANDS[band]

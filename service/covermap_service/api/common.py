@@ -38,7 +38,7 @@ TheMap = Annotated[JobRow, Depends(_map)]
 ThePlan = Annotated[JobRow, Depends(_plan)]
 
 
-def _finished(job: JobRow, request: Request) -> JobRow:
+def require_done(job: JobRow, request: Request) -> JobRow:
     if job.status == Status.DONE:
         if request.method == "GET":
             mark_immutable(request, job)
@@ -48,14 +48,20 @@ def _finished(job: JobRow, request: Request) -> JobRow:
     raise NotReadyError(f"The {job.kind} has no result: {job.error or f'it was {job.status}.'}")
 
 
+async def _drawn_map(job: TheMap, request: Request) -> JobRow:
+    """Until it is done, a crash would have it drawn again, so no answer is marked immutable."""
+    return job if job.status == Status.RUNNING and job.has_raster else require_done(job, request)
+
+
 async def _finished_map(job: TheMap, request: Request) -> JobRow:
-    return _finished(job, request)
+    return require_done(job, request)
 
 
 async def _finished_plan(job: ThePlan, request: Request) -> JobRow:
-    return _finished(job, request)
+    return require_done(job, request)
 
 
+DrawnMap = Annotated[JobRow, Depends(_drawn_map)]  # its raster can be read
 FinishedMap = Annotated[JobRow, Depends(_finished_map)]
 FinishedPlan = Annotated[JobRow, Depends(_finished_plan)]
 

@@ -11,7 +11,7 @@ from covermap.coverage import ALL_BANDS, open_map
 from covermap.exports import TILE_PIXELS
 from covermap_service.api.caching import CACHED
 from covermap_service.api.common import (
-    FinishedMap,
+    DrawnMap,
     TheMap,
     TheProject,
     TheService,
@@ -19,11 +19,12 @@ from covermap_service.api.common import (
     documented_files,
     require,
 )
-from covermap_service.api.maps import RASTER, TileThreshold
+from covermap_service.api.maps import TileThreshold
 from covermap_service.api.problems import documented
 from covermap_service.api.schemas import Answer
 from covermap_service.errors import NotFoundError
 from covermap_service.layers import FLOOR_PLAN, open_plan
+from covermap_service.map_outputs import RASTER
 from covermap_service.scratch import scratch_folder
 from covermap_service.store import Store, UploadRow
 from covermap_service.uploads import LocalFile
@@ -69,7 +70,7 @@ def get_mapped_floor_plan(job: TheMap, service: TheService) -> _GeoJSON:
     responses=documented(409) | CACHED,
 )
 def get_placing(
-    job: FinishedMap, band: BandName, service: TheService, request: Request
+    job: DrawnMap, band: BandName, service: TheService, request: Request
 ) -> dict[str, Any]:
     """The address, bounds and zooms of the local tiles.
 
@@ -101,7 +102,7 @@ def get_placing(
     responses=documented_files(["image/png"]) | documented(409) | CACHED,
 )
 def get_local_tile(
-    job: FinishedMap,
+    job: DrawnMap,
     band: BandName,
     z: Annotated[int, Path(ge=_MIN_ZOOM, le=_MAX_ZOOM)],
     x: Index,

@@ -1,5 +1,6 @@
 """Asking for maps, and reading finished ones."""
 
+import json
 from contextlib import suppress
 from functools import partial
 from typing import Annotated, Any
@@ -9,11 +10,12 @@ from fastapi.responses import FileResponse, HTMLResponse
 from pydantic import FiniteFloat
 
 from covermap.core import MODEL_SUFFIX
-from covermap.coverage import ALL_BANDS, point_values
+from covermap.coverage import ALL_BANDS, open_map, point_values
 from covermap.exports import MAP_FORMATS, MAX_ZOOM, ExportOptions, points_path
 from covermap_service.api import schemas
 from covermap_service.api.caching import CACHED
 from covermap_service.api.common import (
+    DrawnMap,
     FinishedMap,
     TheMap,
     TheProject,
@@ -22,11 +24,13 @@ from covermap_service.api.common import (
     documented_files,
     download,
     require,
+    require_done,
 )
 from covermap_service.api.paging import Paged
 from covermap_service.api.problems import documented
 from covermap_service.api.receiving import Scratch
 from covermap_service.bodies import Latitude, Longitude
+from covermap_service.map_outputs import RASTER
 from covermap_service.model_export import write_model, write_model_with_layers
 from covermap_service.options import MapBody
 from covermap_service.store import JobKind
@@ -37,7 +41,6 @@ _INERT_PAGE = "sandbox; default-src 'none'; img-src data:; style-src 'unsafe-inl
 
 router = APIRouter(tags=["Maps"])
 
-RASTER = "coverage.tif"
 _MODEL_MEDIA_TYPE = "application/zip"
 # Codes only, because a PROJ string or WKT can name files for the service to read.
 _CRS = Query(
@@ -94,11 +97,25 @@ def get_report_data(job: FinishedMap) -> dict[str, Any] | None:
     return job.summary
 
 
+@router.get("/maps/{map_id}/contents.json", responses=documented(409) | CACHED)
+def get_contents(job: DrawnMap, service: TheService) -> schemas.Contents:
+    """What the raster holds. It can be read as soon as `has_raster` is true."""
+    with open_map(service.store.files.address(f"{job.folder}/{RASTER}")) as stored:
+        return schemas.Contents(
+            bands=stored.raster.descriptions,
+            threshold_dbm=stored.threshold_dbm,
+            criterion=stored.criterion.to_dict(),
+            site_ids=stored.site_ids,
+            floor=stored.floor,
+            sources=json.loads(stored.raster.tags().get("sources", "[]")),
+        )
+
+
 @router.get(
     "/maps/{map_id}/point", response_model_exclude_unset=True, responses=documented(409) | CACHED
 )
 def get_point(
-    job: FinishedMap,
+    job: DrawnMap,
     service: TheService,
     lat: Latitude | None = None,
     lon: Longitude | None = None,
@@ -118,7 +135,7 @@ def get_point(
     responses=documented_files(["image/png"]) | documented(409) | CACHED,
 )
 def get_tile(
-    job: FinishedMap,
+    job: DrawnMap,
     band: Annotated[str, choice(ALL_BANDS)],
     z: Annotated[int, Path(ge=0, le=MAX_ZOOM)],
     x: Annotated[int, Path(ge=0)],
@@ -141,15 +158,21 @@ def get_tile(
     | CACHED,
 )
 def export_map(
-    job: FinishedMap,
+    job: DrawnMap,
     format: Annotated[str, choice(MAP_FORMATS)],
     service: TheService,
+    request: Request,
     scratch: Scratch,
     crs: Annotated[str | None, _CRS] = None,
     band: Annotated[str | None, Query(json_schema_extra={"enum": list(ALL_BANDS)})] = None,
     max_zoom: Annotated[int | None, Query(ge=0, le=MAX_ZOOM)] = None,
 ) -> FileResponse:
-    """The map as a file. An option that the format has no use for is refused."""
+    """The map as a file. An option that the format has no use for is refused.
+
+    Only `geotiff` can be had before the map is done.
+    """
+    if format != "geotiff":  # the others may hold the residuals of the check, or the streets
+        require_done(job, request)
     require(format, MAP_FORMATS, "map format")
     form = MAP_FORMATS[format]
     service.store.files.fetch(f"{job.folder}/{RASTER}", scratch / RASTER)

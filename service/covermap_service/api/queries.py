@@ -29,11 +29,11 @@ from covermap.coverage import (
 from covermap.exports import MapPoints, points_path, write_csv
 from covermap_service.api.caching import CACHED
 from covermap_service.api.common import FinishedMap, TheService, documented_files, download
-from covermap_service.api.maps import RASTER
 from covermap_service.api.problems import documented
 from covermap_service.api.receiving import RowsOrFormFile, Scratch, documented_body
 from covermap_service.api.schemas import Answer
 from covermap_service.errors import NotFoundError
+from covermap_service.map_outputs import RASTER
 from covermap_service.scratch import safe_name
 
 router = APIRouter(prefix="/maps/{map_id}", tags=["Maps"], responses=documented(409))

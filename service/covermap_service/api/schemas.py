@@ -104,6 +104,8 @@ class JobState(Answer):
     """From 0 to 1."""
     stage: str | None = Field(examples=["Computing the map"])
     """What is being done now, in words for the user."""
+    has_raster: bool = Field(examples=[False])
+    """Whether a map's tiles, points and GeoTIFF can be read. That is so before it is done."""
     error: str | None = Field(examples=[None])
     """Why it failed."""
     created_at: datetime
@@ -122,6 +124,22 @@ class Job(JobState):
     """The version of Covermap that made it."""
     summary: dict[str, Any] | None = Field(examples=[None])
     """Once done: a map's report, or a plan's stops."""
+
+
+class Contents(Answer):
+    """What a client needs to draw a map's raster before there is a `summary`."""
+
+    bands: list[str] = Field(examples=[["level_dbm", "sigma_db"]])
+    threshold_dbm: float | None = Field(examples=[-110])
+    """Null if coverage is not judged by one level."""
+    criterion: dict[str, Any] = Field(examples=[{"quantity": "level"}])
+    """What counts as covered, as in the `summary`."""
+    site_ids: list[str] = Field(examples=[["Ridge"]])
+    """What `best_site` indexes."""
+    floor: int | None = Field(examples=[None])
+    """Null outdoors."""
+    sources: list[dict[str, Any]] = Field(examples=[[]])
+    """The public data in the map, each with its `credit`."""
 
 
 class Point(Answer):

@@ -18,10 +18,10 @@ from covermap.exports import (
     render_xml,
 )
 from covermap_service.api.caching import CACHED
-from covermap_service.api.common import FinishedMap, TheService, choice, documented_files, require
-from covermap_service.api.maps import RASTER
+from covermap_service.api.common import DrawnMap, TheService, choice, documented_files, require
 from covermap_service.api.problems import documented
 from covermap_service.api.schemas import Answer
+from covermap_service.map_outputs import RASTER
 from covermap_service.service import Service
 from covermap_service.store import JobRow
 from covermap_service.xyz import band_of
@@ -53,7 +53,7 @@ class TileJSON(Answer):
     response_model_exclude_none=True,
 )
 def get_tilejson(
-    job: FinishedMap, band: BandName, service: TheService, request: Request
+    job: DrawnMap, band: BandName, service: TheService, request: Request
 ) -> dict[str, Any]:
     """TileJSON 3.0 for one band, as MapLibre and OpenLayers read it."""
     require(band, ALL_BANDS, "band")
@@ -78,7 +78,7 @@ def get_tilejson(
     response_class=Response,
     responses=documented_files(["image/png"]),
 )
-def get_legend(job: FinishedMap, band: BandName, service: TheService) -> Response:
+def get_legend(job: DrawnMap, band: BandName, service: TheService) -> Response:
     """The key to the colours of a band's tiles."""
     require(band, ALL_BANDS, "band")
     with _open(service, job) as stored:
@@ -91,7 +91,7 @@ def get_legend(job: FinishedMap, band: BandName, service: TheService) -> Respons
     response_class=Response,
     responses=documented_files(["application/xml"]),
 )
-def get_wmts_capabilities(job: FinishedMap, service: TheService, request: Request) -> Response:
+def get_wmts_capabilities(job: DrawnMap, service: TheService, request: Request) -> Response:
     """RESTful WMTS 1.0 with a layer for each band. Give this address to QGIS or ArcGIS."""
     with _open(service, job) as stored:
         footprint = _footprint(stored)

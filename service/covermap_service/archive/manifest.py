@@ -6,11 +6,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from covermap_service.antennas import antenna_kind
+from covermap_service.earlier import MODEL_FILE
 from covermap_service.layers import LAYERS
 from covermap_service.reading import ReadFields
 from covermap_service.store import JobKind, Status
 from covermap_service.uploads import READINGS, SITES
-from covermap_service.work import MODEL_FILE
 
 FORMAT = 2
 MANIFEST, UPLINKS = "manifest.json", "uplinks.jsonl"

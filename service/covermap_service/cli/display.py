@@ -75,5 +75,5 @@ def progress_bar() -> Iterator[Tell]:
             yield tell
         except KeyboardInterrupt:
             bar.stop()
-            say("Interrupted. Nothing was written.", stderr=True)
+            say("Interrupted. Nothing more was written.", stderr=True)
             raise

@@ -1,6 +1,7 @@
 """`covermap map`."""
 
 from contextlib import AbstractContextManager, ExitStack, nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -15,6 +16,7 @@ from covermap_service.cli.options import files_in
 from covermap_service.staging import staged
 
 if TYPE_CHECKING:
+    from covermap.estimation import ModelInputs
     from covermap_workers.cluster import Cluster
 
 
@@ -44,7 +46,7 @@ def run(
         Option(
             metavar="ADDRESS",
             envvar="COVERMAP_DASK_SCHEDULER",
-            help="Compute the tiles on this Dask cluster, as in tcp://HOST:8786.",
+            help="Fit, map and check on this Dask cluster, as in tcp://HOST:8786.",
         ),
     ] = None,
 ) -> None:
@@ -53,27 +55,40 @@ def run(
     Indoors it maps every floor, unless --floor names one.
     """
     with progress_bar() as tell, ExitStack() as stack:
-        draft = stack.enter_context(staged(out))
+        stack.enter_context(staged(out))  # to find out now if it is writable
         if save_model:
             _check_model_path(save_model, out, [*setup.files, *files_in(grid)])
-            stack.enter_context(staged(save_model.parent))  # to find out now if it is writable
+            stack.enter_context(staged(save_model.parent))
         cluster = stack.enter_context(_cluster_at(scheduler))
 
         from covermap.coverage import with_world_for_map
         from covermap.estimation import save_fitted
         from covermap_service.map_outputs import make_map, map_every_floor
+        from covermap_workers.maps import tasks_of
 
-        model = setup.build(tell, partial(with_world_for_map, options=grid))
+        fetch = partial(with_world_for_map, options=grid)
+        model = setup.build(tell, fetch, tasks_of(cluster), partial(_check_size, grid))
         choices: dict[str, Any] = {"title": title, "progress": tell, "cluster": cluster}
+        choices["show"] = lambda geotiff: say(str(geotiff), label="Map", style="green")
         if grid.floor is None and len(model.floors) > 1:
-            by_folder = map_every_floor(model, grid, draft, **choices)
+            by_folder = map_every_floor(model, grid, out, **choices)
         else:
-            by_folder = {".": make_map(model, grid, draft, **choices)}
+            by_folder = {".": make_map(model, grid, out, **choices)}
         if save_model:
             save_fitted(model, save_model)
     _summarise(by_folder.pop("."), by_folder, out)
     if save_model:
         say(str(save_model), label="Model", style="green")
+
+
+def _check_size(options: GridOptions, inputs: "ModelInputs") -> None:
+    """Refuse too many cells now, and not after the fit. Cells of the default size always fit."""
+    from covermap.coverage import lay_out_grid
+
+    if options.cell_m and inputs.survey is not None:
+        rows = inputs.survey.rows
+        bare = replace(options, extra_bands=())  # a band may need a layer that is yet to be fetched
+        lay_out_grid(inputs.unfitted, bare, surveyed=rows, readings=len(rows))
 
 
 def _check_model_path(path: Path, out: Path, inputs: list[object]) -> None:
@@ -109,6 +124,5 @@ def _summarise(facts: dict[str, Any], floors: dict[str, dict[str, Any]], out: Pa
     say_notes(notes, rest_in=out / "report.html")
     say()
     say(str(out / "report.html"), label="Report", style="green")
-    say(str(out / "coverage.tif"), label="Map", style="green")
     for folder, each in floors.items():
         say(str(out / folder), label=f"Floor {each['indoors']['floor']}", style="green")

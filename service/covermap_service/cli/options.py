@@ -1,6 +1,6 @@
 """The flags that several commands share, and the model that they describe."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,14 +8,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Context, Option
 
-from covermap.core import INPUTS, Form, InputError, Options
+from covermap.core import INPUTS, Form, InputError, Options, Tasks, on_threads
 from covermap.estimation import FitOptions, ModelOptions
 from covermap_service.cli.display import Tell
 from covermap_service.cli.flags import flag_name
 from covermap_service.cli.reading import ReadFlags, named_options
 
 if TYPE_CHECKING:
-    from covermap.estimation import Fetch, FittedModel
+    from covermap.estimation import Fetch, FittedModel, ModelInputs
+    from covermap.inputs import Table
 
 _SITE_LIST = "Site list: id, lat, lon, frequency_mhz."
 
@@ -76,7 +77,7 @@ class ModelFlags:
         option(
             INPUTS,
             "FILE",
-            "A model saved by `covermap map --save-model`, in place of --sites and --survey.",
+            "A model saved by `covermap map --save-model`. Any --survey is added to its readings.",
         ),
     ] = None
     options: ModelOptions
@@ -89,20 +90,41 @@ class ModelFlags:
         surveys = *(self.survey or ()), self.reading.track
         return [self.sites, self.model, *surveys, *files_in(self.options)]
 
-    def build(self, tell: Tell, fetch: "Fetch | None" = None) -> "FittedModel":
-        """The model, fitted if there are readings. With --world, `fetch` gets its layers."""
+    def build(
+        self,
+        tell: Tell,
+        fetch: "Fetch | None" = None,
+        tasks: Tasks = on_threads,
+        check: "Callable[[ModelInputs], None]" = lambda inputs: None,
+    ) -> "FittedModel":
+        """The model, fitted if there are readings. With --world, `fetch` gets its layers.
+
+        `check` can refuse the job before the fit.
+        """
         from covermap.environment import reporting_to
+        from covermap.estimation import update_fitted
 
         tell("Reading the files", None)
         with reporting_to(tell):
             if not self.model:
-                return self._fit(tell, fetch)
-            loaded = self._load(self.model)
-            return loaded if fetch is None else fetch(loaded)
+                check(inputs := self._open(tell))
+                return inputs.fit(fetch, tasks)
+            model = self._load(self.model)
+            if surveys := self._surveys(tell):
+                model = update_fitted(model, surveys, self.fit, tasks)
+            return model if fetch is None else fetch(model)
 
-    def _fit(self, tell: Tell, fetch: "Fetch | None") -> "FittedModel":
+    def _surveys(self, tell: Tell) -> "list[Table]":
+        from covermap.inputs import load_survey
+
+        reading = self.reading.options()
+        if surveys := [load_survey(path, options=reading) for path in self.survey or ()]:
+            tell("Fitting to the readings", None)
+        return surveys
+
+    def _open(self, tell: Tell) -> "ModelInputs":
         from covermap.estimation import ModelInputs
-        from covermap.inputs import load_sites, load_survey
+        from covermap.inputs import load_sites
 
         if not self.survey and (self.reading.given or self.fit.given()):
             raise InputError(
@@ -114,12 +136,9 @@ class ModelFlags:
                 "Give a site list with --sites, readings alone with --survey, "
                 "or a saved model with --model."
             )
-        reading = self.reading.options()
-        surveys = [load_survey(path, options=reading) for path in self.survey or ()]
+        surveys = self._surveys(tell)
         sites = self.sites and load_sites(self.sites, options=named_options(self.sites_option))
-        if surveys:
-            tell("Fitting to the readings", None)
-        return ModelInputs(sites, self.options, surveys, self.fit).fit(fetch)
+        return ModelInputs(sites, self.options, surveys, self.fit)
 
     def _load(self, path: Path) -> "FittedModel":
         from covermap.estimation import load_fitted
@@ -133,18 +152,15 @@ class ModelFlags:
                 f"--model takes a saved model's file, and there is no {path}. "
                 "For a propagation model, use --prior."
             )
-        declared = ModelOptions.declared() | FitOptions.declared()
+        # How to read a survey can be said only if there is one to add.
+        declared = ModelOptions.declared() | ({} if self.survey else FitOptions.declared())
         layers = [
             name for name, each in declared.items() if each.kind in (Form.LAYER, Form.TERRAIN)
         ]
         fixed = [
-            *(
-                f"--{n.replace('_', '-')}"
-                for n in ("sites", "sites_option", "survey")
-                if getattr(self, n)
-            ),
+            *(f"--{n.replace('_', '-')}" for n in ("sites", "sites_option") if getattr(self, n)),
             *(flag_name(n, each) for n, each in declared.items() if n not in layers and typed(n)),
-            *["A read option"] * self.reading.given,
+            *["A read option"] * (self.reading.given and not self.survey),
         ]
         if fixed:
             raise InputError(

@@ -4,7 +4,7 @@ import hashlib
 import json
 import threading
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 from pathlib import Path
@@ -12,7 +12,7 @@ from typing import Any, Self
 
 from sqlalchemy import Engine, Update, or_, select, update
 from sqlalchemy.exc import DBAPIError
-from sqlalchemy.orm import Session, sessionmaker
+from sqlalchemy.orm import Session, defer, sessionmaker
 
 from covermap import __version__
 from covermap_service.errors import NotFoundError, StoreError, UnavailableError
@@ -207,6 +207,13 @@ class Store:
         with self.transaction() as session:
             return session.scalars(query.order_by(JobRow.created_at, JobRow.id)).all()
 
+    def finished_jobs(self, project_id: str, kind: JobKind, most: int = 20) -> Sequence[JobRow]:
+        """The latest that are done, newest first, without their summaries."""
+        query = select(JobRow).filter_by(project_id=project_id, kind=kind, status=Status.DONE)
+        query = query.order_by(JobRow.finished_at.desc()).limit(most)
+        with self.transaction() as session:
+            return session.scalars(query.options(defer(JobRow.summary))).all()
+
     def claim_job(self, kind: JobKind) -> JobRow | None:
         """Start a run of the job that has waited longest."""
         waiting = select(JobRow.id).filter_by(kind=kind, status=Status.QUEUED)
@@ -233,22 +240,25 @@ class Store:
         """Cancel a job, unless it has already ended."""
         cancel = update(JobRow).filter_by(id=job.id).where(JobRow.status.in_(UNFINISHED))
         with self.transaction() as session:
-            session.execute(cancel.values(status=Status.CANCELLED, stage=None, finished_at=now()))
+            session.execute(cancel.values(_ended(Status.CANCELLED)))
 
     def report_progress(self, job: JobRow, stage: str, progress: float) -> bool:
         """Record progress. False if this run no longer holds the job, and should stop."""
         return self._update_run(job, stage=stage, progress=progress)
 
-    def finish_job(self, job: JobRow, summary: dict[str, Any], results: Path) -> None:
-        """Keep every file in the folder `results`, and only then call the job done."""
-        folder = f"{job_folder(job)}/{job.run_id}"
-        self._note_loose(folder)
-        for path in results.iterdir():
-            self.files.put(f"{folder}/{path.name}", path)
-        self._end_run(job, Status.DONE, progress=1.0, summary=summary, folder=folder)
+    def keep_early(self, job: JobRow, result: Path) -> None:
+        """Keep one file of a run. The row names its folder until the run ends other than well."""
+        self._update_run(job, folder=self._keep_results(job, [result]))
+
+    def finish_job(
+        self, job: JobRow, summary: dict[str, Any], results: Path, kept: Collection[Path] = ()
+    ) -> None:
+        """Keep the files in the folder `results` that are not yet `kept`, and only then be done."""
+        folder = self._keep_results(job, [path for path in results.iterdir() if path not in kept])
+        self._update_run(job, **_ended(Status.DONE, progress=1.0, summary=summary, folder=folder))
 
     def fail_job(self, job: JobRow, error: str) -> None:
-        self._end_run(job, Status.FAILED, error=error)
+        self._update_run(job, **_ended(Status.FAILED, error=error))
 
     def release_job(self, job: JobRow) -> None:
         """Put a job back in the queue, at its old place."""
@@ -269,12 +279,14 @@ class Store:
                 f"The service died {MAX_CRASHES} times during this job, perhaps for lack of "
                 "memory. Try a smaller area or larger cells."
             )
-            session.execute(
-                running.values(status=Status.FAILED, stage=None, error=error, finished_at=now())
-            )
+            session.execute(running.values(_ended(Status.FAILED, error=error)))
 
-    def _end_run(self, job: JobRow, status: Status, **values: Any) -> None:
-        self._update_run(job, status=status, stage=None, finished_at=now(), **values)
+    def _keep_results(self, job: JobRow, paths: Sequence[Path]) -> str:
+        folder = f"{job_folder(job)}/{job.run_id}"
+        self._note_loose(folder)
+        for path in paths:
+            self.files.put(f"{folder}/{path.name}", path)
+        return folder
 
     def _update_run(self, job: JobRow, /, **values: Any) -> bool:
         with self.transaction() as session:
@@ -300,10 +312,15 @@ def _run_of(job: JobRow) -> Update:
     return update(JobRow).filter_by(id=job.id, run_id=job.run_id, status=Status.RUNNING)
 
 
+def _ended(status: Status, **values: Any) -> dict[str, Any]:
+    return {"status": status, "stage": None, "folder": None, "finished_at": now()} | values
+
+
 _BACK_IN_QUEUE: dict[str, Any] = {
     "status": Status.QUEUED,
     "run_id": None,
     "stage": None,
     "progress": 0.0,
+    "folder": None,
     "started_at": None,
 }

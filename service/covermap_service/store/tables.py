@@ -136,9 +136,13 @@ class JobRow(Base):
     version: Mapped[str | None]  # of the Covermap that ran it
     stage: Mapped[str | None]
     progress: Mapped[float] = mapped_column(default=0.0)
-    folder: Mapped[str | None]  # the key under which the finished files lie
+    folder: Mapped[str | None]  # the key of its files. A map has one before it is done
     summary: Mapped[dict[str, Any] | None]
     error: Mapped[str | None]
     created_at: Mapped[datetime] = mapped_column(default=now)
     started_at: Mapped[datetime | None]
     finished_at: Mapped[datetime | None]
+
+    @property
+    def has_raster(self) -> bool:
+        return self.kind == JobKind.MAP and self.folder is not None

@@ -84,6 +84,38 @@ def test_a_new_project_is_mapped_after_a_refusal_and_a_cancel(page):
     expect(page.locator("#legend")).to_contain_text("<i>Mast</i>")
 
 
+def test_a_map_is_drawn_before_its_report_and_can_be_made_anew(page):
+    def unfinished(route):
+        job = route.fetch().json()
+        early = {"status": "running", "summary": None, "stage": "Writing the report"}
+        route.fulfill(json=job | early if job["status"] == "done" else job)
+
+    project = page.request.post("v1/projects", data={"name": "Early"}).json()["id"]
+    assert page.request.put(f"v1/projects/{project}/sites", data=[SITE]).ok
+    page.goto(f"#project={project}")
+    page.route(polled := re.compile(r"/v1/maps/\w+$"), unfinished)
+    open_tab(page, "Compute")
+    form = page.locator("#panel-compute")
+    form.get_by_label("Radius, km").fill("2")
+    form.get_by_label("Cell size, m").fill("100")
+    form.get_by_text("More options").click()
+    form.get_by_label("Fit anew").check()
+    form.get_by_role("button", name="Compute the map").click()
+
+    expect(page.locator(DRAWN).first).to_be_attached()
+    expect(page.locator("#accuracy")).to_contain_text("Its check and its report follow")
+    expect(page.locator("#legend")).to_contain_text("Signal level, dBm")
+    expect(page.locator("#progress")).to_be_visible()
+    page.locator(".leaflet-container").first.click()
+    expect(page.locator(".point-card")).to_contain_text("Best server: <i>Mast</i>")
+
+    page.unroute(polled)
+    expect(page.locator("#accuracy")).to_contain_text("Read the report")
+    expect(page.locator(DRAWN).first).to_be_attached()
+    (made,) = page.request.get(f"v1/projects/{project}/maps").json()
+    assert page.request.get(f"v1/maps/{made['id']}").json()["options"]["fresh"]
+
+
 def test_a_share_link_shows_the_map_on_a_phone_and_nothing_to_change(phone):
     phone.goto("#project=demo")
     phone.get_by_role("button", name="Share", exact=True).click()

@@ -74,7 +74,7 @@ export async function waitFor(path, onProgress = () => {}) {
     const job = await get(path);
     if (job.status === "failed") throw new ApiError(422, job.error);
     if (job.status !== "queued" && job.status !== "running") return job;
-    onProgress(job);
+    await onProgress(job);
     await new Promise((resolve) => setTimeout(resolve, POLL_MS));
   }
 }

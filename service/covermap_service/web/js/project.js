@@ -20,7 +20,7 @@ export async function openProject(project) {
   if (opening !== project) return;
   const floor = contents.indoors ? (contents.sites[0]?.floor ?? 0) : null;
   const view = viewFor(contents.indoors);
-  update({ project, world: project.world, ...contents, view, floor, plan: null, job: null, ...showing(map) });
+  update({ project, world: project.world, ...contents, view, floor, plan: null, job: null, draft: null, ...showing(map) });
 }
 
 export async function openSharedMap(id) {
@@ -47,22 +47,35 @@ export async function showMap(id) {
 export async function compute(options = {}) {
   const floor = state.indoors ? state.floor : null;
   const path = `v1/projects/${state.project.id}/maps`;
-  const body = { ...state.map?.options, use_readings: true, world: state.world, floor, ...options };
+  const body = { ...state.map?.options, use_readings: true, fresh: false, world: state.world, floor, ...options };
   return follow(await send("POST", path, await withConsent(body)));
 }
 
-/** Keep a map's progress in the state while its project is open, and show it when it is done. */
+/** Keep a map's progress in the state while its project is open, and draw it as soon as it can be. */
 export async function follow(started) {
   const stillOpen = () => state.project?.id === started.project_id;
   update({ job: started });
   try {
-    const job = await waitFor(`v1/maps/${started.id}`, (job) => stillOpen() && update({ job }));
+    const job = await waitFor(`v1/maps/${started.id}`, async (job) => {
+      const draft = job.has_raster ? await draftOf(job) : null;
+      if (stillOpen()) update({ job, draft });
+    });
     if (stillOpen()) await reload();
-    if (stillOpen() && isDone(job)) update(showing(job));
+    if (stillOpen() && isDone(job)) update({ ...showing(job), draft: null });
     return isDone(job) ? job : null;
   } finally {
-    if (state.job?.id === started.id) update({ job: null });
+    if (state.job?.id === started.id) update({ job: null, draft: null });
   }
+}
+
+/** Null if the job has been stopped meanwhile, or its map lacks the band that is being looked at. */
+async function draftOf(job) {
+  if (state.draft?.id === job.id) return state.draft;
+  const contents = await get(`v1/maps/${job.id}/contents.json`).catch(() => null);
+  if (!contents?.bands.includes(state.band)) return null;
+  const { floor, site_ids, ...rest } = contents;
+  const summary = { ...rest, indoors: floor == null ? null : { floor }, sites: site_ids.map((id) => ({ id })) };
+  return { ...job, summary };
 }
 
 /** Whether the project's files, or its use of public data, differ from those of the shown map. */

@@ -16,6 +16,7 @@ export const state = {
   map: null, // the finished map that is shown
   compared: null, // two maps either side of a divider, each as {map, name}
   job: null, // the map that is being made
+  draft: null, // that map once it can be drawn, with only what its raster tells as its `summary`
   plan: null,
   indoors: false,
   floor: null,
@@ -34,6 +35,12 @@ export const state = {
 };
 
 const watchers = [];
+
+/** The map whose tiles are on the screen. */
+export const drawn = () => state.draft ?? state.map;
+
+/** The slider is the finished map's, so a draft is drawn at its own threshold. */
+export const drawnThreshold = () => (state.draft ? state.draft.summary.threshold_dbm : state.threshold);
 
 export function update(changes) {
   const changed = Object.keys(changes).filter((key) => state[key] !== changes[key]);

@@ -114,7 +114,7 @@ export function compareSection(app) {
   }
 
   followCompared();
-  on(["map", "view", "floor"], () => update({ compared: null }));
+  on(["map", "draft", "view", "floor"], () => update({ compared: null }));
   on(["map", "readOnly"], offer);
   on("maps", listMaps);
   on("compared", (compared) => {

@@ -2,7 +2,7 @@
 
 import { get } from "../api.js";
 import { el } from "../dom.js";
-import { on, state } from "../state.js";
+import { drawn, on, state } from "../state.js";
 import { mayFetch } from "../world/consent.js";
 import { chance, criterionOf, number, position } from "./format.js";
 import { drawProfile } from "./profile.js";
@@ -25,7 +25,7 @@ function normalBelow(z) {
 
 /** The chance of coverage at the threshold on the slider, and what it is the chance of. */
 function odds(point, map) {
-  if (map.summary.threshold_dbm === null || state.threshold == null) {
+  if (map === state.draft || map.summary.threshold_dbm === null || state.threshold == null) {
     return [point.p_covered, `for ${criterionOf(map)}`];
   }
   const p = normalBelow((point.level_dbm - state.threshold) / point.sigma_db);
@@ -81,7 +81,7 @@ export function installPoint(app) {
   let redraw = null;
 
   async function inspect(latLng) {
-    const shown = state.compared ?? [{ map: state.map }];
+    const shown = state.compared ?? [{ map: drawn() }];
     const mapped = shown.at(-1).map?.summary;
     if (!mapped || (state.indoors && mapped.indoors?.floor !== state.floor)) return;
     const { floor, ...place } = app.toPlace(latLng);
@@ -112,7 +112,7 @@ export function installPoint(app) {
     if (point.level_dbm === null) return;
     fill(title, [`Best server: ${point.best_site_id}`, el("span", { class: "hint" }, position(place))]);
     // A share link opens one map, and a profile comes from the project.
-    if (state.indoors || state.shared) return;
+    if (state.indoors || state.shared || map === state.draft) return;
     fill(path, [el("p", { class: "hint profile-wait" }, "Tracing the path…")]);
     fill(path, await profile(map, point));
   }
@@ -123,6 +123,6 @@ export function installPoint(app) {
     app.map.getContainer().addEventListener(type, () => (taken = app.capturing), { capture: true });
   }
   on("view", (view) => view.on("click", (event) => taken || inspect(event.latlng)));
-  on(["map", "view", "floor", "compared"], () => popup.remove());
+  on(["map", "draft", "view", "floor", "compared"], () => popup.remove());
   on("threshold", () => redraw?.());
 }

@@ -11,8 +11,9 @@ export function install(app) {
   const notices = document.getElementById("notices");
   const box = el("div", { id: "accuracy", role: "status" });
   notices.prepend(box);
-  on(["project", "map", "uploads", "floor", "readOnly", "world", "online"], (state) => {
-    box.replaceChildren(...(state.map ? verdict(state, app) : [absence(state)]).filter(Boolean));
+  on(["project", "map", "draft", "uploads", "floor", "readOnly", "world", "online"], (state) => {
+    const parts = state.draft ? [awaited()] : state.map ? verdict(state, app) : [absence(state)];
+    box.replaceChildren(...parts.filter(Boolean));
   });
   // On a phone the notices span the map, and its controls keep below them.
   const makeRoom = () => notices.parentNode.style.setProperty("--notices-height", `${notices.offsetHeight + 8}px`);
@@ -30,6 +31,10 @@ function verdict({ map, shared, readOnly, floor }, app) {
     el("p", { class: "folding", tabindex: 0 }, badge, " ", trust, " ", reportLink(map)),
     caveat && el("p", { class: "row stale" }, caveat, again),
   ];
+}
+
+function awaited() {
+  return el("p", {}, el("span", { class: "badge unchecked" }, "New map"), " Its check and its report follow.");
 }
 
 function absence({ project, uploads, readOnly, shared, indoors }) {

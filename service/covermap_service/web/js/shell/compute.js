@@ -36,18 +36,20 @@ export async function install(app) {
     inputs.surroundings.parentNode.hidden = state.indoors;
   };
 
+  const fresh = el("input", { type: "checkbox" });
   const error = el("p", { class: "error", role: "alert" });
   const submit = el("button", { class: "button primary" }, "Compute the map");
   const onsubmit = async (event) => {
     event.preventDefault();
     error.textContent = "";
-    await app.compute(read(inputs)).catch((refusal) => (error.textContent = refusal.message));
+    await app.compute({ ...read(inputs), fresh: fresh.checked }).catch((refusal) => (error.textContent = refusal.message));
   };
-  const element = el("form", { class: "stack", onsubmit }, layOut(inputs), models, submit, error);
+  const element = el("form", { class: "stack", onsubmit }, layOut(inputs, fresh), models, submit, error);
   app.addPanel({ id: "compute", title: "Compute", order: 31, element, writes: true, when: () => Boolean(state.project) });
 
   on(["project", "map"], ({ map }) => {
     fill(inputs, map?.options ?? {});
+    fresh.checked = false;
     error.textContent = "";
   });
   on(["project", "map", "indoors"], showRelevant);
@@ -59,13 +61,14 @@ export async function install(app) {
   models.append(...priors.map(({ id, title }) => el("option", { value: id }, title)));
 }
 
-function layOut(inputs) {
+function layOut(inputs, fresh) {
   const row = (...pairs) => el("div", { class: "row" }, pairs.map(([label, name]) => field(label, inputs[name])));
   const more = [
     row(["Covered by", "criterion"], ["Fade margin, dB", "fade_margin_db"]),
     row(["Link", "link"]),
     row(["Average nearby readings by", "averaging"]),
     row(["Readings from", "since"], ["Readings until", "until"]),
+    field("Fit anew, instead of updating the last map", fresh),
   ];
   return [
     el("h2", {}, "Compute a map"),

@@ -23,10 +23,10 @@ export function install(app) {
   const steps = el("ol", { class: "first-steps" }, FIRST_STEPS.map((step) => el("li", {}, step)));
   const welcome = el("div", { class: "card stack next-step" }, el("h3", {}, "Make your first map"), steps);
   app.addPanel({ id: "map", title: "Map", order: 10, element: el("div", { class: "stack" }, controls, empty, welcome, baseMapChooser()) });
-  on(["map", "readOnly", "project"], ({ map, readOnly, project }) => {
+  on(["map", "draft", "readOnly", "project"], ({ map, draft, readOnly, project }) => {
     controls.hidden = !map;
     welcome.hidden = readOnly || Boolean(project);
-    empty.hidden = Boolean(map) || !welcome.hidden;
+    empty.hidden = Boolean(map ?? draft) || !welcome.hidden;
     start.hidden = readOnly || !project;
   });
 }

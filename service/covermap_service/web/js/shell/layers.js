@@ -1,6 +1,6 @@
 // What lies on the map: the coverage, and shaded terrain where there is no base map.
 
-import { on, state, update } from "../state.js";
+import { drawn, drawnThreshold, on, state, update } from "../state.js";
 import { FetchedTiles, placingOf, tileTemplate } from "../tiles.js";
 import { showStart } from "../world/locate.js";
 
@@ -15,16 +15,20 @@ export function install() {
 
 function showCoverage() {
   let layer = null;
+  let laid = {};
   let framed = null;
   let pause;
-  const template = () => tileTemplate(state.map, state.band, state.threshold);
+  const template = () => tileTemplate(drawn(), state.band, drawnThreshold());
 
-  on(["view", "project", "map", "floor"], async ({ view, project, map, floor }) => {
+  on(["view", "project", "map", "draft", "floor"], async ({ view, project, floor }) => {
+    const map = drawn();
     if (!project && !map) return;
     const placing = map && Boolean(map.summary.indoors) === state.indoors && (await placingOf(map));
-    if (map !== state.map || view !== state.view || floor !== state.floor) return;
+    if (map !== drawn() || view !== state.view || floor !== state.floor) return;
+    // A draft's tiles are those of the finished map, so they stay and nothing flickers.
+    if (layer && laid.id === map?.id && laid.view === view && laid.floor === floor) return layer.setTemplate(template());
     layer?.remove();
-    layer = null;
+    [layer, laid] = [null, { id: map?.id, view, floor }];
     if (placing && (!state.indoors || map.summary.indoors.floor === floor)) {
       const options = { ...placing, pane: "coverage", className: "coverage" };
       layer = new FetchedTiles(template(), options).addTo(view);
@@ -43,7 +47,7 @@ function showCoverage() {
   });
   on(["band", "threshold"], () => {
     clearTimeout(pause);
-    pause = setTimeout(() => state.map && layer?.setTemplate(template()), SLIDER_PAUSE_MS);
+    pause = setTimeout(() => drawn() && layer?.setTemplate(template()), SLIDER_PAUSE_MS);
   });
   on(["view", "opacity"], ({ view, opacity }) => (view.getPane("coverage").style.opacity = opacity));
 }

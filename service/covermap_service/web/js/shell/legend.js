@@ -2,7 +2,7 @@
 
 import { get } from "../api.js";
 import { el } from "../dom.js";
-import { on, state } from "../state.js";
+import { drawn, drawnThreshold, on, state } from "../state.js";
 
 const MOST_SITES = 12;
 const UNVEILED = ["p_covered", "sigma_db"];
@@ -16,11 +16,12 @@ export function install() {
   let legend = null;
 
   const draw = () => {
-    box.hidden = !legend || !state.map;
-    if (!box.hidden) box.replaceChildren(...parts(legend, state).filter(Boolean));
+    box.hidden = !legend || !drawn();
+    if (!box.hidden) box.replaceChildren(...parts(legend, drawn(), state.band, drawnThreshold()).filter(Boolean));
   };
   on("view", (view) => control.addTo(view));
-  on(["map", "band"], async ({ map, band }) => {
+  on(["map", "draft", "band"], async ({ band }) => {
+    const map = drawn();
     const read = map && (await get(`v1/maps/${map.id}/tiles/${band}/legend.json`));
     if (band !== state.band) return;
     legend = read;
@@ -30,7 +31,7 @@ export function install() {
   on("opacity", (opacity) => box.style.setProperty("--opacity", opacity));
 }
 
-function parts(legend, { map, band, threshold }) {
+function parts(legend, map, band, threshold) {
   const level = `${signed(threshold)} dBm`;
   const title =
     band === "p_covered" && threshold != null
