@@ -71,39 +71,41 @@ def assign_folds(means: DataFrame, least_block_m: float = 10.0) -> tuple[Ints, f
 def predict_held_out(setting: Setting, survey: BlockedSurvey) -> Floats:
     """For each of `METHODS`, the level and the sigma at each local mean that is scored."""
     means = survey.means.reset_index(drop=True)
-    found = np.full((len(METHODS), 2, len(means)), np.nan)
+    range_m, found = np.empty(len(means)), np.full((len(METHODS), 2, len(means)), np.nan)
+    for site, rows in means.groupby("site"):
+        range_m[rows.index] = setting.paths_to(site, rows).slant_m
+    means = means.assign(prior_dbm=survey.group.learned.prior_dbm, range_m=range_m)
     with one_thread():
-        means = means.assign(prior_dbm=survey.group.learned.prior_dbm, range_m=np.nan)
-        for site, rows in means.groupby("site"):
-            means.loc[rows.index, "range_m"] = setting.paths_to(site, rows).slant_m
-        for method, rows, prediction in _predictions(setting, survey, means):
-            found[METHODS.index(method), 0, rows], found[METHODS.index(method), 1, rows] = (
-                prediction
-            )
+        for method, rows, (level_dbm, sigma_db) in _predictions(setting, survey, means):
+            levels_dbm, sigmas_db = found[METHODS.index(method)]
+            levels_dbm[rows], sigmas_db[rows] = level_dbm, sigma_db
     return found[..., survey.is_scored]
 
 
 def _predictions(
     setting: Setting, survey: BlockedSurvey, means: DataFrame
 ) -> Iterator[tuple[str, Ints, LevelPrediction]]:
+    group, no_means = survey.group, means.iloc[:0]
     for site, rows in means[survey.is_scored].groupby("site"):
-        alone = Group.fit(setting, np.array([site]), means.iloc[:0])
-        untuned = assemble(setting, means.iloc[:0], [alone]).estimate_rows(site, rows)
+        alone = Group.fit(setting, np.array([site]), no_means)
+        untuned = assemble(setting, no_means, [alone]).estimate_rows(site, rows)
         yield "untuned prior", rows.index, LevelPrediction(untuned.level_dbm, untuned.sigma_db)
     for held in survey.folds:
-        known = means[(survey.fold >= 0) & (survey.fold != held)]
-        refitted = assemble(setting, known, [_refit(setting, survey, known)])
-        heard = known[known["heard"] > 0]
-        offset_db = float((heard["level_dbm"] - heard["prior_dbm"]).mean()) if len(heard) else 0.0
-        for site, rows in means[survey.is_scored & (survey.fold == held)].groupby("site"):
-            checkpoint()
-            ours = refitted.estimate_rows(site, rows)
-            yield "covermap", rows.index, LevelPrediction(ours.level_dbm, ours.sigma_db)
-            for method, found in baselines(heard[heard["site"] == site], rows, offset_db).items():
-                yield method, rows.index, found
+        kept = np.flatnonzero((survey.fold >= 0) & (survey.fold != held))
+        at = np.flatnonzero(survey.is_scored & (survey.fold == held))
+        known, hidden = means.iloc[kept], means.iloc[at]
+        refitted = group.given_only(setting, known, kept, len(means) <= RELEARNED_UP_TO)
+        ours = assemble(setting, known, [refitted]).estimate_observed(
+            hidden, group.kriging.observations[at], group.learned.prior_dbm[at]
+        )
+        yield "covermap", at, LevelPrediction(ours.level_dbm, ours.sigma_db)
+        yield from _baselines(known[known["heard"] > 0], hidden)
 
 
-def _refit(setting: Setting, survey: BlockedSurvey, known: DataFrame) -> Group:
-    if len(survey.means) <= RELEARNED_UP_TO:
-        return Group.fit(setting, survey.group.design.sites, known)
-    return survey.group.given_only(setting, known, known.index.to_numpy())
+def _baselines(heard: DataFrame, hidden: DataFrame) -> Iterator[tuple[str, Ints, LevelPrediction]]:
+    offset_db = float((heard["level_dbm"] - heard["prior_dbm"]).mean()) if len(heard) else 0.0
+    for site, rows in hidden.groupby("site"):
+        checkpoint()
+        own = heard[heard["site"].to_numpy() == site]
+        for method, found in baselines(own, rows, offset_db).items():
+            yield method, rows.index, found

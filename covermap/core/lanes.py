@@ -14,24 +14,24 @@ from typing import Any
 
 import numpy as np
 from llvmlite import binding, ir
-from numba import types
+from numba import extending, types
 from numba.core import cgutils, config
 from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba.extending import lower_builtin, models, register_model
 
 from covermap.core.arrays import Floats
 
 # Those that numba compiles for, and keeps its cache by.
-_FEATURES = (
-    binding.get_host_cpu_features().flatten()
-    if config.CPU_FEATURES is None
-    else config.CPU_FEATURES
-)
+_FEATURES = getattr(config, "CPU_FEATURES", None)
+if _FEATURES is None:
+    _FEATURES = binding.get_host_cpu_features().flatten()
 # As wide as leaves room for eight of them, and what they are computed from, in registers.
 _BYTES = 128 if "+avx512f" in _FEATURES else 32
 _CACHE_LINE_BYTES = 64
 
 Lanes = Any
+# Its callers leave out the first argument, which numba's own annotations do not allow for.
+intrinsic: Callable[[Any], Callable[..., Any]] = extending.intrinsic
 MOST_LANES = _BYTES // 4  # in single precision
 
 

@@ -76,7 +76,7 @@ def factorise(matrix: Floats, pivots: Floats, size: int, columns: int) -> None:
 
 
 @kernel
-def solve_columns(factor: Floats, pivots: Floats, x: Floats, columns: int, is_lower: bool) -> None:
-    """Solve L y = x in place. It takes a third of the time if `x` is lower triangular."""
-    for column in range(0, columns, lane_count(x)):
-        substitute(factor, pivots, len(x), x, column, column if is_lower else 0, len(x), False)
+def solve_lower(factor: Floats, pivots: Floats, x: Floats) -> None:
+    """Solve L y = x in place, for a square `x` that is lower triangular."""
+    for column in range(0, len(x), lane_count(x)):
+        substitute(factor, pivots, len(x), x, column, column, len(x), False)

@@ -104,6 +104,7 @@ class GroupDesign:
 
     def observe(self, setting: Setting, means: DataFrame) -> "GroupSurvey":
         """`means` must run member by member, as `means_by_group` gives them."""
+        parts: list[tuple[Floats, Floats, Floats]]
         parts = [(np.empty(0), np.empty((ROWS, 0)), np.empty((len(self.trend.terms), 0)))]
         site = means["site"].to_numpy()
         for member in np.flatnonzero(np.isin(self.sites, site)).tolist():

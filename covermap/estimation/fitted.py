@@ -18,6 +18,7 @@ from covermap.environment.scene import Scene
 from covermap.estimation.classical import ClassicalKriging
 from covermap.estimation.design import means_by_group
 from covermap.estimation.group import Group, LossPosterior
+from covermap.estimation.observations import Observations
 from covermap.estimation.options import Averaging
 from covermap.estimation.setting import Setting
 from covermap.inputs.local import only_floor
@@ -141,15 +142,28 @@ class FittedModel:
 
     def level_at_readings(self) -> Floats:
         """The level that `estimate` gives at each row of `readings`, in dBm."""
-        means = self.readings
-        level_dbm = Series(np.nan, means.index)
+        level_dbm = Series(np.nan, self.readings.index)
         for group, own in self.grouped_readings():
-            level_dbm[own.index] = group.levels_at_readings_dbm()
-        for site in self.classical:
-            own = means[means["site"] == site]
-            level_dbm[own.index] = self.estimate_rows(site, own).level_dbm
-        most_dbm = np.array([site.power_dbm + site.gain_dbi for site in self.sites])
-        return np.minimum(level_dbm.to_numpy(), most_dbm[means["site"]])
+            observed, prior_dbm = group.kriging.observations, group.learned.prior_dbm
+            level_dbm[own.index] = self.estimate_observed(own, observed, prior_dbm).level_dbm
+        return level_dbm.to_numpy()
+
+    def estimate_observed(
+        self, means: DataFrame, observed: Observations, prior_dbm: Floats
+    ) -> Estimate:
+        """`estimate_rows` at local means of one group, whose paths a fit has already traced."""
+        if means.empty:
+            return Estimate(prior_dbm, prior_dbm, Caveats())
+        site = means["site"].to_numpy()
+        correction_db, variance = self.membership(site[0])[0].predict_observed(observed)
+        level_dbm, sigma_db = prior_dbm + correction_db, np.sqrt(variance)
+        for index in np.unique(site).tolist():
+            own, radio = site == index, self.sites[index]
+            level_dbm[own] = np.minimum(level_dbm[own], radio.power_dbm + radio.gain_dbi)
+            if index in self.classical:
+                found = self.estimate_rows(index, means[own])
+                level_dbm[own], sigma_db[own] = found.level_dbm, found.sigma_db
+        return Estimate(level_dbm, sigma_db, Caveats())
 
     def joint(self, site: int, x_m: Floats, y_m: Floats) -> tuple[Floats, Floats]:
         """The covariance of the errors at a few thousand places, and a new reading's own variance.

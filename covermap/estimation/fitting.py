@@ -9,6 +9,7 @@ from pandas import DataFrame
 
 from covermap.core.arrays import Ints
 from covermap.core.errors import InputError
+from covermap.core.memory import check_memory
 from covermap.core.tasks import Tasks, checkpoint, in_turn
 from covermap.environment.world.window import PHYSICAL, Window
 from covermap.estimation.classical import ClassicalKriging, Kind
@@ -132,6 +133,7 @@ def fit_survey(
     tasks: Tasks = in_turn,
 ) -> FittedModel:
     """Average a matched survey into local means, and fit them."""
+    check_memory(sites=len(setting.sites), readings=len(survey.rows))
     means, notes = local_means(survey, setting, averaging)
     model = fit_means(setting, means, earlier, tasks)
     notes = [*survey.notes, *notes, *fit_notes(model)]

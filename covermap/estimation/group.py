@@ -15,6 +15,7 @@ from covermap.estimation.design import GroupDesign, GroupSurvey
 from covermap.estimation.kriging import Kriging
 from covermap.estimation.learning import Learned, learn
 from covermap.estimation.likelihood import Coefficients, NormalEquations, whiten
+from covermap.estimation.observations import Observations
 from covermap.estimation.points import SCALE
 from covermap.estimation.setting import Setting
 from covermap.estimation.trend_prior import TrendPrior
@@ -81,12 +82,12 @@ class Group:
             outliers=int(np.sum((known.extra_variance > 0) & ~screen.censored)),
         )
 
-    def given_only(self, setting: Setting, means: DataFrame, index: Ints) -> Self:
-        """Conditioned again on some of its local means, which are at `index` among them."""
+    def given_only(self, setting: Setting, means: DataFrame, index: Ints, relearn: bool) -> Self:
+        """Fitted to some of its local means, which are at `index` among them."""
         design, known, learned = self.design, self.kriging.observations[index], self.learned[index]
         described = learned.prior_dbm, known.points, known.features
         survey = GroupSurvey.of(design, design.trend_prior(setting), means, *described)
-        return self.condition(survey, learned)
+        return self.condition(survey, learn(survey) if relearn else learned)
 
     @cached_property
     def fingerprint(self) -> str:
@@ -104,17 +105,17 @@ class Group:
         correction_db, variance = self.kriging.predict(member, points, features)
         return budget.level_dbm + correction_db, variance + self._noise(points)
 
-    def levels_at_readings_dbm(self) -> Floats:
-        """What `predict` gives at the group's own local means, without tracing their paths."""
-        known, level_dbm = self.kriging.observations, self.learned.prior_dbm.copy()
-        features = known.features * (1 - self.design.trend.is_device)[:, None]
-        for member in np.unique(known.site).tolist():
+    def predict_observed(self, observed: Observations) -> tuple[Floats, Floats]:
+        """The correction to the prior, and the variance, where paths were traced for readings."""
+        site, found = observed.site, np.empty((2, len(observed)))
+        points = observed.scaled(self.learned.site_scale[site]).points
+        # A map is for the average device.
+        features = observed.features * (1 - self.design.trend.is_device)[:, None]
+        for member in np.unique(site).tolist():
             checkpoint()
-            own = known.site == member
-            level_dbm[own] += self.kriging.predict(member, known.points[:, own], features[:, own])[
-                0
-            ]
-        return level_dbm
+            own = site == member
+            found[:, own] = self.kriging.predict(member, points[:, own], features[:, own])
+        return found[0], found[1] + self._noise(points)
 
     def joint(self, member: int, paths: Paths, budget: Budget) -> tuple[Floats, Floats]:
         """The covariance of the level's errors between places, and a new reading's own variance."""

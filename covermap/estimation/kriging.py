@@ -17,7 +17,7 @@ from covermap.estimation.aggregation_tree import FEW_SITES, AggregationTree
 from covermap.estimation.covariance import Covariance
 from covermap.estimation.kriging_kernel import Workspace, krige_blocks
 from covermap.estimation.likelihood import Coefficients
-from covermap.estimation.linear_algebra import Cholesky, carried_root, one_thread, square_root
+from covermap.estimation.linear_algebra import carried_root, one_thread, square_root, whitened
 from covermap.estimation.observations import Observations, design_matrix
 from covermap.estimation.points import SCALE, SITE, X, Y
 from covermap.estimation.quadtree import Quadtree
@@ -28,8 +28,8 @@ EXACT_UP_TO = 400
 OWN_NODES, OTHER_NODES = 144, 96
 # A block is split while more readings of a site than this lie within 1.6 half widths of its centre.
 CROWD, CROWD_AMONG_MANY = 40, 110
-# Nodes behind a covariance between places, for the site and again for the others.
-JOINT_NODES = 800
+# The least and the most nodes of a site behind a covariance between places, by how many they are.
+JOINT_NODES = EXACT_UP_TO, 800
 # Among more sites than this, the errors of the others' trends count only as far as they go with the
 # site's own.
 EXACT_TRENDS_UP_TO = 4
@@ -67,11 +67,14 @@ class Kriging:
 
     def joint(self, site: int, points: Floats, features: Floats) -> Floats:
         """The covariance between points of one site that is left after the readings."""
-        explained, design, columns = self._unexplained(site, points, features, *(JOINT_NODES,) * 2)
+        own = int(np.clip(points.shape[1] // 2, *JOINT_NODES))
+        is_exact = len(self.observations) <= own
+        nodes = (2 * own,) * 2 if is_exact else (own, own // 2)
+        explained, design, columns = self._unexplained(site, points, features, *nodes)
         trend_error = square_root(self.trend.covariance[np.ix_(columns, columns)]).T @ design
         matrix = self.covariance.between(points, points)
         matrix += trend_error.T @ trend_error - explained.T @ explained
-        if len(self.observations) > JOINT_NODES:
+        if not is_exact:
             # Nodes this coarse get the correlations about right, but overstate the variances.
             shrink = np.sqrt(self.predict(site, points, features)[1] / matrix.diagonal())
             matrix *= shrink[:, None] * shrink
@@ -97,9 +100,9 @@ class Kriging:
             np.concatenate([nodes.points[SITE].astype(np.intp), np.full(terms, site)]),
             np.hstack([nodes.features, np.eye(terms)]),
         )
-        factor = Cholesky(nodes.covariance)
-        explained = factor.solve(self.covariance.between(nodes.points, points))
-        interpolated = factor.solve(design[:count]).T @ explained
+        both = np.hstack([design[:count], self.covariance.between(nodes.points, points)])
+        whitened_design, explained = np.hsplit(whitened(nodes.covariance, both), [len(columns)])
+        interpolated = whitened_design.T @ explained
         return explained, design[count:].T @ features - interpolated, columns
 
     def _trend_columns(self, site: int) -> Floats:
@@ -141,13 +144,16 @@ class Kriging:
         others_crowd = crowd * max(1, self._sites - FEW_SITES)
 
         def is_crowded(centres: Floats, half_m: float) -> Flags:
-            def count(tree: KDTree) -> Ints:
-                return tree.query_ball_point(centres, 1.6 * half_m, p=np.inf, return_length=True)
+            def count(tree: KDTree, at: Floats) -> Ints:
+                return tree.query_ball_point(at, 1.6 * half_m, p=np.inf, return_length=True)
 
-            own = count(own_places)
+            own = count(own_places, centres)
+            is_split = own > crowd
             # Other sites matter less, so their readings may be aggregated within the short range.
-            others_matter = half_m > self.covariance.shortest.range_m
-            return (own > crowd) | (others_matter and count(self._places) - own > others_crowd)
+            if half_m > self.covariance.shortest.range_m:
+                rest = ~is_split
+                is_split[rest] = count(self._places, centres[rest]) - own[rest] > others_crowd
+            return is_split
 
         return Quadtree(_box(xy_m, 4.0), is_crowded)
 

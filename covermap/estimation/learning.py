@@ -33,9 +33,7 @@ class Learned:
     screened_dbm: Floats  # its level or, if some of its readings were not heard, a stand-in
     extra_variance: Floats  # added to the noise of a censored reading or an outlier
     surprise: Floats  # its squared leave-one-out error, in variances
-    revised: int = (
-        0  # how many local means have changed since the covariance was learned
-    )
+    revised: int = 0  # how many local means have changed since the covariance was learned
 
     def __getitem__(self, index: Ints) -> Self:
         return replace(self, **{name: getattr(self, name)[index] for name in PER_MEAN})

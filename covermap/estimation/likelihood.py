@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -11,7 +12,7 @@ from covermap.core.arrays import Floats, Ints
 from covermap.core.tasks import checkpoint
 from covermap.estimation.components import HYPERPRIORS
 from covermap.estimation.covariance import Covariance
-from covermap.estimation.linear_algebra import Cholesky
+from covermap.estimation.linear_algebra import whitener
 from covermap.estimation.observations import Observations, design_matrix
 from covermap.estimation.points import SCALE
 from covermap.estimation.vecchia import VecchiaBlock
@@ -52,7 +53,7 @@ class WhitenedBlock:
         cls, members: VecchiaBlock, observations: Observations, covariance: Covariance
     ) -> Self:
         part = observations[members.index]
-        matrix = Cholesky(part.covariance(covariance, is_upper=True)).whitener()
+        matrix = whitener(part.covariance(covariance, is_upper=True))
         design, columns = design_matrix(part.site, part.features)
         return cls(members, part, matrix, matrix @ part.residual_db, matrix @ design, columns)
 
@@ -93,13 +94,23 @@ class NormalEquations:
             cost += residual @ residual / 2 - np.log(block.whitener.diagonal()[block.own]).sum()
         return cls(information, pull, cost)
 
+    @cached_property
+    def informed(self) -> tuple[Ints, Floats, Floats]:
+        """The coefficients that any reading bears on, with their information and pull."""
+        index = np.flatnonzero(self.information.diagonal())
+        return index, self.information[np.ix_(index, index)], self.pull[index]
+
     def solve(self, prior_covariance: Floats) -> tuple[Coefficients, float]:
         """The trend, and minus the log marginal likelihood, up to a constant."""
+        index, information, pull = self.informed
+        prior_rows = prior_covariance[index]
         # Written without the prior's inverse, as a term that all sites share makes it singular.
-        gain = np.eye(len(self.pull)) + prior_covariance @ self.information
-        covariance = np.linalg.solve(gain, prior_covariance)
-        mean = covariance @ self.pull
-        cost = self.cost + (np.linalg.slogdet(gain)[1] - mean @ self.pull) / 2
+        gain = np.eye(len(index)) + prior_rows[:, index] @ information
+        rows = np.linalg.solve(gain, prior_rows)
+        covariance = prior_covariance - prior_rows.T @ information @ rows
+        covariance[index], covariance[:, index] = rows, rows.T  # these have less rounding
+        mean = pull @ rows
+        cost = self.cost + (np.linalg.slogdet(gain)[1] - mean[index] @ pull) / 2
         return Coefficients(mean, (covariance + covariance.T) / 2), float(cost)
 
 

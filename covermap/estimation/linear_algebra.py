@@ -6,38 +6,34 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import cholesky, lapack, solve_triangular
 from threadpoolctl import ThreadpoolController
 
 from covermap.core.arrays import Floats, Ints
 from covermap.core.lanes import in_lanes, padded
-from covermap.estimation.cholesky_kernel import SPARE_COLUMNS, factorise, solve_columns
+from covermap.estimation.cholesky_kernel import SPARE_COLUMNS, factorise, solve_lower
 
 # Every covariance here has noise on its diagonal, so only rounding can leave less than this.
 _LEAST_PIVOT = 1e-12
 
 
-class Cholesky:
-    """The lower factor L of a covariance, of which only the upper triangle is read."""
+def whitener(covariance: Floats) -> Floats:
+    """The inverse of the lower Cholesky factor, which makes correlated values independent.
 
-    def __init__(self, covariance: Floats) -> None:
-        self._size = size = len(covariance)
-        self._factor = padded(covariance, spare=SPARE_COLUMNS)
-        self._pivots = _LEAST_PIVOT * covariance.diagonal()
-        factorise(self._factor, self._pivots, size, size)
+    It is for a few hundred rows at most, and reads only the upper triangle.
+    """
+    size, pivots = len(covariance), _LEAST_PIVOT * covariance.diagonal()
+    factor, inverse = padded(covariance, spare=SPARE_COLUMNS), in_lanes(size, size)
+    factorise(factor, pivots, size, size)
+    np.fill_diagonal(inverse, 1)
+    solve_lower(factor, pivots, inverse)
+    return inverse[:, :size]
 
-    def solve(self, right: Floats) -> Floats:
-        """L⁻¹ times a matrix."""
-        x, columns = padded(right), right.shape[1]
-        solve_columns(self._factor, self._pivots, x, columns, False)
-        return x[:, :columns]
 
-    def whitener(self) -> Floats:
-        """L⁻¹, which makes correlated values independent."""
-        x = in_lanes(self._size, self._size)
-        np.fill_diagonal(x, 1)
-        solve_columns(self._factor, self._pivots, x, self._size, True)
-        return x[:, : self._size]
+def whitened(covariance: Floats, values: Floats) -> Floats:
+    """`whitener(covariance) @ values`, for any size."""
+    factor = cholesky(covariance, lower=True, check_finite=False)
+    return solve_triangular(factor, values, lower=True, check_finite=False)
 
 
 def square_root(covariance: Floats) -> Floats:

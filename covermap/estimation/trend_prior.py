@@ -49,8 +49,7 @@ class TrendPrior:
 
     @cached_property
     def covariance(self) -> Floats:
-        together = np.ones((len(self.own),) * 2)
-        return self.gaussian + np.kron(together, np.diag(self.shared)) + np.diag(self.own.ravel())
+        return self._among(np.arange(self.own.size))
 
     def widened(self, readings: NormalEquations) -> Self:
         """With the variances that the readings make likely, by expectation-maximisation."""
@@ -74,18 +73,23 @@ class TrendPrior:
         own = np.vstack([known.own, self.own[len(known.own) :]])
         return replace(self, shared=known.shared, own=own)
 
+    def _among(self, index: Ints) -> Floats:
+        """The covariance of these coefficients."""
+        term = index % len(self.shared)
+        shared = (term[:, None] == term) * self.shared[term]
+        return self.gaussian[np.ix_(index, index)] + shared + np.diag(self.own.ravel()[index])
+
     def _expected_squares(self, readings: NormalEquations) -> tuple[Floats, Floats]:
         """The posterior mean square of each shared part and each own part."""
-        information, (sites, terms) = readings.information, self.own.shape
-        gain = np.eye(len(information)) + information @ self.covariance
-        solved = np.linalg.solve(gain, np.column_stack([readings.pull, information]))
-        slope, curvature = solved[:, 0].reshape(sites, terms), solved[:, 1:]
-        by_term = np.einsum("atbt->t", curvature.reshape(sites, terms, sites, terms))
-        by_part = curvature.diagonal().reshape(sites, terms)
-        return (
-            self.shared + self.shared**2 * (slope.sum(axis=0) ** 2 - by_term),
-            self.own + self.own**2 * (slope**2 - by_part),
-        )
+        index, information, pull = readings.informed
+        gain = np.eye(len(index)) + information @ self._among(index)
+        solved = np.linalg.solve(gain, np.column_stack([pull, information]))
+        slope, curvature = solved[:, 0], solved[:, 1:]
+        of_term = np.eye(len(self.shared))[index % len(self.shared)]
+        by_term = (slope @ of_term) ** 2 - (curvature @ of_term * of_term).sum(axis=0)
+        by_part = np.zeros(self.own.shape)
+        by_part.flat[index] = slope**2 - curvature.diagonal()
+        return self.shared + self.shared**2 * by_term, self.own + self.own**2 * by_part
 
     def _is_near(self, other: "TrendPrior") -> bool:
         pairs = (self.shared, other.shared), (self.own, other.own)
