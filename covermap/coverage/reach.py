@@ -14,6 +14,7 @@ from covermap.core.arrays import Flags, Floats, Ints
 from covermap.core.constants import LIGHT_M_PER_US
 from covermap.core.tasks import checkpoint
 from covermap.coverage.shortlist import NEAR_M, Ranking, Shortlist
+from covermap.environment.lattice import number_squares
 from covermap.estimation.fitted import FittedModel
 from covermap.propagation.budget import one_way_budget
 from covermap.propagation.noise import milliwatts, noise_and_interferers
@@ -83,7 +84,7 @@ class Reach:
         self, model: FittedModel, x_m: Floats, y_m: Floats, of_map: bool
     ) -> tuple[list[Block], Ints, Ints]:
         """The blocks that hold any place, their columns and rows, and each place's block."""
-        corners, block = _number_blocks(np.floor(x_m / self._side_m), np.floor(y_m / self._side_m))
+        corners, block = number_squares(np.floor(x_m / self._side_m), np.floor(y_m / self._side_m))
         if len(self._blocks) > _BLOCKS_KEPT:
             self._blocks = {}
         known, wanted = self._blocks, [(column, row) for column, row in corners.tolist()]
@@ -198,15 +199,3 @@ class Reach:
             ceiling_dbm=ceiling_dbm.astype(np.float32),
             typical_mw=typical_mw.astype(np.float32),
         )
-
-
-def _number_blocks(column: Floats, row: Floats) -> tuple[Ints, Ints]:
-    """The column and row of each block that holds any place, and each place's block."""
-    first, rows = np.array([column.min(), row.min()], np.intp), int(np.ptp(row)) + 1
-    code = ((column - first[0]) * rows + (row - first[1])).astype(np.intp)
-    if code.max() < code.size:  # as in a tile, where counting is much quicker than sorting
-        used = np.bincount(code) > 0
-        codes, block = np.flatnonzero(used), (used.cumsum() - 1)[code]
-    else:
-        codes, block = np.unique(code, return_inverse=True)
-    return first + np.column_stack(np.divmod(codes, rows)), block

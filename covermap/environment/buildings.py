@@ -16,6 +16,7 @@ from covermap.core.notes import Note
 from covermap.environment.crossings import UNKNOWN, Cover, Footprints
 from covermap.environment.obstacles import Obstacles
 from covermap.environment.region import MARGIN_M, Region
+from covermap.environment.spokes import starts_of
 from covermap.environment.surroundings import of_buildings
 from covermap.environment.vectors import Shapes, polygon_parts, read_polygons
 
@@ -158,7 +159,9 @@ def index_footprints(
     listed = owner[np.argsort(cell, kind="stable")].astype(np.int32)
 
     discs_m = np.column_stack([(low + high) / 2, np.hypot(*(high - low).T) / 2, height_m])
-    footprints = Footprints(*_edges(shapes), discs_m, kind, listed, starts_of(counts))
+    footprints = Footprints(
+        *_edges(shapes), discs_m, kind, listed, starts_of(counts).astype(np.int32)
+    )
     classes = _neighbourhood(counts.reshape(rows, columns) > 0, cell_m)
     west_m, south_m = corner_m.tolist()
     uncounted = np.array([-1], np.int32), np.zeros(1)
@@ -178,7 +181,7 @@ def _edges(shapes: Any) -> tuple[Floats, Ints]:
     corners_m, ring = shapely.get_coordinates(rings, return_index=True)
     joined = ring[:-1] == ring[1:]
     edges_m = np.hstack([corners_m[:-1], corners_m[1:]])[joined]
-    return edges_m, starts_of(np.bincount(shape[ring[1:][joined]]))
+    return edges_m, starts_of(np.bincount(shape[ring[1:][joined]])).astype(np.int32)
 
 
 def _neighbourhood(built: Any, cell_m: float) -> Ints:
@@ -186,8 +189,3 @@ def _neighbourhood(built: Any, cell_m: float) -> Ints:
     near = ndimage.distance_transform_edt(~built, sampling=cell_m) <= _BRIDGED_M
     depth_m = ndimage.distance_transform_edt(near, sampling=cell_m)
     return np.where(depth_m > _BRIDGED_M - KNOWN_WITHIN_M, 0, UNKNOWN).astype(np.uint8)
-
-
-def starts_of(counts: Ints) -> Ints:
-    """The offset at which each run of `counts` items starts, and then the total."""
-    return np.concatenate([[0], np.cumsum(counts)]).astype(np.int32)

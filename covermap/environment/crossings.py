@@ -4,6 +4,9 @@ The position along a path is t, from 0 at the site to 1 at the receiver. A ray's
 height above the ground, less 0.6 of the first Fresnel radius: anything taller obstructs it. The low
 part of a path is where the clearance is under `Cover.low_m`, and the known share is the fraction of
 that part for which the layer has data.
+
+The obstacles on a radial are found once. Each piece of it is then added to all the paths that reach
+it, in a loop over paths, which vectorises. The position along a radial is s, also from 0 to 1.
 """
 
 import math
@@ -20,6 +23,7 @@ UNKNOWN = 255  # the class of a cell where the layer has no data
 
 PIECES_OFF_GRID = 16
 _STEP_M = 10.0  # clearance is interpolated linearly over this length of a footprint
+_JOINED_M = 30.0  # and over this length of like cells, if only the known share depends on it
 _LEAST_LOW_M = 1.0  # keeps the known share continuous where a path's low part vanishes
 
 
@@ -47,7 +51,7 @@ class Footprints(NamedTuple):
 
 
 class Rays(NamedTuple):
-    """Straight rays from one site to many places, whose offsets are `east_m` and `north_m`."""
+    """Straight radials from one site, and the paths on them, as in `Spokes`."""
 
     x_m: float
     y_m: float
@@ -56,6 +60,8 @@ class Rays(NamedTuple):
     earth_radius_m: float
     east_m: Floats
     north_m: Floats
+    first_path: Ints
+    along: Floats
     rx_height_m: Floats
 
 
@@ -68,7 +74,13 @@ NO_GROUND = Ground(
     np.empty((0, 1, 1), np.float32), np.empty((0, 1, 1), bool), np.empty((0, 0), np.int32), 0, 0
 )
 
-Ray = tuple[float, float, float, float]  # first height, its change, earth's bulge, allowance
+# The rows of the table of a radial's paths. The first six describe a ray, and the rest change.
+_PER_S, _LENGTH_M, _CHANGE_M, _BULGE_M, _ALLOWANCE_M, _END_M, _T, _CLEAR_M, _LOW, _KNOWN = range(10)
+_SPARE = 10  # takes what is not counted, so that the loops need no branch
+_KINDS = 11  # the metres of each kind follow
+_LANES = 64  # paths in the table. Its rows have a fixed length, so the compiler sees them apart
+_VECTOR = 8
+
 Line = tuple[float, float, float, float]  # x, y, metres east, metres north
 
 
@@ -82,38 +94,37 @@ def measure_crossings(
     ground: Ground,
     tracks: Floats,
 ) -> Floats:
-    """A row for each ray: the metres of each kind, then the known share of its low part."""
-    out = np.zeros((len(rays.east_m), kinds + 1))
+    """A column for each path: the metres of each kind, then the known share of its low part."""
+    out = np.zeros((kinds + 1, len(rays.along)))
     most = sum(cover.classes.shape) + 2 * PIECES_OFF_GRID + 4
-    cells, breaks, clear_m = np.empty(most, np.int64), np.empty(most), np.empty(most)
-    buffer = np.empty(MAX_STEPS + 1)
+    cells, breaks = np.empty(most, np.int64), np.empty(most)
+    buffer, table = np.empty(MAX_STEPS + 1), np.zeros((_KINDS + kinds) * _LANES)
     profile_m: Floats = np.zeros(2)
-    met_by = np.full(len(footprints.kind), -1)  # the last ray to have met each footprint
-    walls = np.empty(np.diff(footprints.first_edge).max() if len(met_by) else 0)
-    for i in range(len(out)):
-        line = (rays.x_m, rays.y_m, rays.east_m[i], rays.north_m[i])
+    met_by = np.full(len(footprints.kind), -1)  # the first path of the last table to meet each
+    walls = np.empty(len(footprints.edges_m))
+    for radial in range(len(rays.east_m)):
+        line = (rays.x_m, rays.y_m, rays.east_m[radial], rays.north_m[radial])
         length_m = math.hypot(line[2], line[3])
         if not math.isfinite(length_m):
             continue  # its position is not finite, and NaN must never become an index
         if len(tracks):
-            profile_m = sample_profile(ground, tracks[i], buffer)[0]
-        first_m = profile_m[0] + rays.height_m
-        ray = (
-            first_m,
-            profile_m[-1] + rays.rx_height_m[i] - first_m,
-            length_m**2 / (2 * rays.earth_radius_m),
-            FRESNEL_SHARE * math.sqrt(rays.wavelength_m * length_m),
-        )
-        count = walk(cover, line, cells, breaks)
-        for j in range(count + 1):
-            clear_m[j] = _clearance_m(ray, profile_m, breaks[j])
-        out[i, kinds] = _add_cover(out[i], cover, cells[:count], breaks, clear_m, length_m)
-        if len(met_by) and length_m > 0:
-            for own in exempt:
-                met_by[own] = i
-            _add_footprints(
-                out[i], footprints, cells[:count], clear_m, line, ray, profile_m, met_by, i, walls
-            )
+            profile_m = sample_profile(ground, tracks[radial], buffer)[0]
+        passed, antenna_m = cells[: walk(cover, line, cells, breaks)], profile_m[0] + rays.height_m
+        for first in range(rays.first_path[radial], rays.first_path[radial + 1], _LANES):
+            along = rays.along[first : min(first + _LANES, rays.first_path[radial + 1])]
+            _aim(table, kinds, rays, first, along, length_m, profile_m)
+            _add_cover(table, along, cover, passed, breaks, length_m, antenna_m, profile_m)
+            if len(met_by) and length_m > 0:
+                for own in exempt:
+                    met_by[own] = first
+                _add_footprints(
+                    table, along, footprints, passed, line, antenna_m, profile_m, met_by, first,
+                    walls,
+                )  # fmt: skip
+            for k in range(len(along)):
+                for kind in range(kinds):
+                    out[kind, first + k] = table[_at(_KINDS + kind, k)] * table[_at(_LENGTH_M, k)]
+                out[kinds, first + k] = table[_at(_KNOWN, k)] / table[_at(_LOW, k)]
     return out
 
 
@@ -166,59 +177,101 @@ def _off_grid(cells: Ints, breaks: Floats, count: int, until: float) -> int:
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
+def _aim(
+    table: Floats,
+    kinds: int,
+    rays: Rays,
+    first: int,
+    along: Floats,
+    radial_m: float,
+    profile_m: Floats,
+) -> None:
+    """Start the table for some paths of a radial."""
+    for k in range(len(along)):
+        length_m, rx_height_m = along[k] * radial_m, rays.rx_height_m[first + k]
+        rise_m = _ground_m(profile_m, along[k]) - profile_m[0]
+        table[_at(_PER_S, k)], table[_at(_LENGTH_M, k)] = 1 / along[k], length_m
+        table[_at(_CHANGE_M, k)] = rise_m + rx_height_m - rays.height_m
+        table[_at(_BULGE_M, k)] = length_m**2 / (2 * rays.earth_radius_m)
+        table[_at(_ALLOWANCE_M, k)] = FRESNEL_SHARE * math.sqrt(rays.wavelength_m * length_m)
+        table[_at(_END_M, k)] = rx_height_m
+        for row in range(_T, _KINDS + kinds):
+            table[_at(row, k)] = 0.0
+        table[_at(_CLEAR_M, k)] = rays.height_m
+
+
+@njit(cache=True, nogil=True, error_model="numpy")
 def _add_cover(
-    out_m: Floats, cover: Cover, cells: Ints, breaks: Floats, clear_m: Floats, length_m: float
-) -> float:
-    """Add up the metres of each kind of cover, and return the known share of the low part."""
-    classes, kind, height_m = cover.classes.ravel(), cover.kind, cover.height_m
-    total = known = 0.0
+    table: Floats,
+    along: Floats,
+    cover: Cover,
+    cells: Ints,
+    breaks: Floats,
+    length_m: float,
+    antenna_m: float,
+    profile_m: Floats,
+) -> None:
+    """Add up the share of each path in each kind of cover, and its low and known parts."""
+    classes, kind, heights_m = cover.classes.ravel(), cover.kind, cover.height_m
+    ended, s, low_m = 0, 0.0, cover.low_m
     for j in range(len(cells)):
-        piece = breaks[j + 1] - breaks[j]
-        low = _share_below(clear_m[j], clear_m[j + 1], cover.low_m)
-        weight = piece * (low * length_m + _LEAST_LOW_M)
-        total += weight
         here = classes[cells[j]] if cells[j] >= 0 else UNKNOWN
-        if here != UNKNOWN:
-            known += weight
-            if kind[here] >= 0:
-                below = _share_below(clear_m[j], clear_m[j + 1], height_m[here])
-                out_m[kind[here]] += below * piece * length_m
-    return known / total
+        is_known, row, height_m = here != UNKNOWN, _SPARE, np.inf
+        if is_known and kind[here] >= 0:
+            row, height_m = _KINDS + kind[here], heights_m[here]
+        is_alike = j + 1 < len(cells) and cells[j + 1] >= 0 and classes[cells[j + 1]] == here
+        if is_alike and height_m == np.inf and (breaks[j + 2] - s) * length_m <= _JOINED_M:
+            continue
+        while ended < len(along) and s * table[_at(_PER_S, ended)] >= 1:
+            ended += 1
+        s = breaks[j + 1]
+        above_m = antenna_m - _ground_m(profile_m, s)
+        for k in range(np.uint64(ended & -_VECTOR), _padded(len(along))):
+            piece, before_m, after_m = _advance(table, k, s, above_m)
+            low = _share_below(before_m, after_m, low_m) * table[_at(_LENGTH_M, k)]
+            weight = piece * (low + _LEAST_LOW_M)
+            table[_at(_LOW, k)] += weight
+            table[_at(_KNOWN, k)] += weight if is_known else 0.0
+            table[_at(row, k)] += piece * _share_below(before_m, after_m, height_m)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _add_footprints(
-    out_m: Floats,
+    table: Floats,
+    along: Floats,
     footprints: Footprints,
     cells: Ints,
-    clear_m: Floats,
     line: Line,
-    ray: Ray,
+    antenna_m: float,
     profile_m: Floats,
     met_by: Ints,
-    ray_index: int,
+    mark: int,
     walls: Floats,
 ) -> None:
+    """Add up the share of each path that is in each kind of building, and under its roof."""
     edges_m, first_edge, discs_m, kind, listed, first_listed = footprints
     x_m, y_m, east_m, north_m = line
-    length_m = math.hypot(east_m, north_m)
-    for j in range(len(cells)):
-        if cells[j] < 0:
+    length_m, paths = math.hypot(east_m, north_m), _padded(len(along))
+    for cell in cells:
+        if cell < 0:
             continue
-        lowest_m = min(clear_m[j], clear_m[j + 1])
-        for entry in range(first_listed[cells[j]], first_listed[cells[j] + 1]):
-            k = listed[entry]
-            aside = east_m * (discs_m[k, 1] - y_m) - north_m * (discs_m[k, 0] - x_m)
-            height_m = discs_m[k, 3]
-            if abs(aside) > discs_m[k, 2] * length_m or lowest_m > height_m:
+        for entry in range(first_listed[cell], first_listed[cell + 1]):
+            each = listed[entry]
+            aside = east_m * (discs_m[each, 1] - y_m) - north_m * (discs_m[each, 0] - x_m)
+            if abs(aside) > discs_m[each, 2] * length_m or met_by[each] == mark:
                 continue
-            if met_by[k] == ray_index:
-                continue
-            met_by[k] = ray_index
-            count = find_walls(edges_m, first_edge[k], first_edge[k + 1], line, walls)
+            met_by[each], row, height_m = mark, _KINDS + kind[each], discs_m[each, 3]
+            count = find_walls(edges_m, first_edge[each], first_edge[each + 1], line, walls)
             for wall in range(0, count - 1, 2):
-                enter, leave = max(walls[wall], 0.0), min(walls[wall + 1], 1.0)
-                out_m[kind[k]] += _metres_below(ray, profile_m, enter, leave, height_m, length_m)
+                s, leave, is_inside = max(walls[wall], 0.0), min(walls[wall + 1], 1.0), False
+                while s < min(leave, along[-1]):
+                    s = min(s + _STEP_M / length_m, leave) if is_inside else s
+                    above_m = antenna_m - _ground_m(profile_m, s)
+                    for k in range(paths):
+                        piece, before_m, after_m = _advance(table, k, s, above_m)
+                        below = piece * _share_below(before_m, after_m, height_m)
+                        table[_at(row, k)] += below if is_inside else 0.0
+                    is_inside = True
 
 
 @njit(cache=True, nogil=True, error_model="numpy", inline="always")
@@ -245,34 +298,43 @@ def find_walls(edges_m: Floats, first: int, stop: int, line: Line, walls: Floats
     return count
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
-def _metres_below(
-    ray: Ray, profile_m: Floats, enter: float, leave: float, height_m: float, length_m: float
-) -> float:
-    step, below = _STEP_M / length_m, 0.0
-    before_m = _clearance_m(ray, profile_m, min(enter, 1.0))
-    while enter < leave:
-        until = min(enter + step, leave)
-        after_m = _clearance_m(ray, profile_m, until)
-        below += (until - enter) * _share_below(before_m, after_m, height_m)
-        enter, before_m = until, after_m
-    return below * length_m
+@njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+def _advance(table: Floats, k: int, s: float, above_m: float) -> tuple[float, float, float]:
+    """Move along a path to `s`, or to its end. Gives the change in t, and both clearances.
 
-
-@njit(cache=True, nogil=True, inline="always")
-def _clearance_m(ray: Ray, profile_m: Floats, t: float) -> float:
-    first_m, change_m, bulge_m, allowance_m = ray
-    along = t * (len(profile_m) - 1)
-    i = min(int(along), len(profile_m) - 2)
-    ground_m = profile_m[i] + (along - i) * (profile_m[i + 1] - profile_m[i])
+    `above_m` is the height of the site's antenna above the ground at `s`.
+    """
+    t = min(s * table[_at(_PER_S, k)], 1.0)
     middle = t * (1 - t)
-    return first_m + t * change_m - ground_m - bulge_m * middle - allowance_m * math.sqrt(middle)
+    sag_m = table[_at(_BULGE_M, k)] * middle + table[_at(_ALLOWANCE_M, k)] * math.sqrt(middle)
+    on_way_m, end_m = above_m + t * table[_at(_CHANGE_M, k)] - sag_m, table[_at(_END_M, k)]
+    piece, before_m = t - table[_at(_T, k)], table[_at(_CLEAR_M, k)]
+    after_m = on_way_m if t < 1 else end_m
+    table[_at(_T, k)], table[_at(_CLEAR_M, k)] = t, after_m
+    return piece, before_m, after_m
+
+
+@njit(cache=True, nogil=True)
+def _padded(paths: int) -> np.uint64:
+    """Whole vectors are quicker than a remainder, and what the spare lanes hold is never read."""
+    return np.uint64(paths if paths == 1 else (paths + _VECTOR - 1) & -_VECTOR)
+
+
+@njit(cache=True, nogil=True)
+def _at(row: int, path: int) -> np.uint64:
+    return np.uint64(row * _LANES) + np.uint64(path)  # unsigned, so it needs no check
+
+
+@njit(cache=True, nogil=True, forceinline=True)
+def _ground_m(profile_m: Floats, s: float) -> float:
+    steps = s * (len(profile_m) - 1)
+    i = min(int(steps), len(profile_m) - 2)
+    return float(profile_m[i] + (steps - i) * (profile_m[i + 1] - profile_m[i]))
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def _share_below(first_m: float, second_m: float, height_m: float) -> float:
     """The fraction of a linear change between two clearances that is below `height_m`."""
     low_m, high_m = min(first_m, second_m), max(first_m, second_m)
-    if high_m <= height_m:
-        return 1.0
-    return (height_m - low_m) / (high_m - low_m) if low_m < height_m else 0.0
+    share = (height_m - low_m) * (1 / (high_m - low_m))  # so that two heights share a division
+    return 1.0 if high_m <= height_m else share if low_m < height_m else 0.0

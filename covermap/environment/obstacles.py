@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -15,6 +15,7 @@ from covermap.core.arrays import Floats, Ints
 from covermap.core.constants import EARTH_RADIUS_M, LIGHT_M_PER_US, STANDARD_K_FACTOR
 from covermap.core.errors import InputError
 from covermap.core.notes import Note
+from covermap.core.tasks import checkpoint
 from covermap.environment.crossings import (
     NO_FOOTPRINTS,
     NO_GROUND,
@@ -27,12 +28,16 @@ from covermap.environment.crossings import (
 from covermap.environment.path_ends import PathEnds
 from covermap.environment.profiles import Ground
 from covermap.environment.region import Region
+from covermap.environment.spokes import Spokes
 from covermap.environment.surroundings import SurroundingsGrid
 
 if TYPE_CHECKING:
     from covermap.environment.terrain import Terrain
 
 _MAX_HASHED_BYTES = 2**28
+# The cells of a fine map share radials, which stay so close that few miss or graze another wall.
+_SHARED_UP_TO_M, _WIDEST_GAP_M = 20.0, 4.0
+_RADIALS_AT_ONCE = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,11 +55,13 @@ class Obstacles:
         """For each path, the metres obstructed by each kind, and then the layer's known share."""
         site, shape = paths.site, paths.x_m.shape
         own = self.footprints_at(site.x_m, site.y_m)
+        is_fine = paths.cell_m is not None and paths.cell_m <= _SHARED_UP_TO_M
+        gap_m = min(paths.cell_m or 0.0, _WIDEST_GAP_M) if is_fine else None
         out = np.empty((len(self.kinds) + 1, paths.x_m.size))
-        for places, rays, ground, tracks in rays_in_batches(paths, terrain):
+        for places, rays, ground, tracks in rays_in_batches(paths, terrain, gap_m):
             out[:, places] = measure_crossings(
                 self.cover, self.footprints, own, len(self.kinds), rays, ground, tracks
-            ).T
+            )
         return out.reshape(len(out), *shape)
 
     def footprints_at(self, x_m: float, y_m: float) -> Ints:
@@ -71,20 +78,28 @@ class Obstacles:
 
 
 def rays_in_batches(
-    paths: PathEnds, terrain: "Terrain | None"
+    paths: PathEnds, terrain: "Terrain | None", gap_m: float | None = None
 ) -> Iterator[tuple[Ints, Rays, Ground, Floats]]:
-    """The paths as compiled loops take them: indices, rays, the terrain and their tracks on it."""
-    site = paths.site
-    x_m, y_m = paths.x_m.ravel(), paths.y_m.ravel()
+    """The paths as compiled loops take them: indices, rays, the terrain and their tracks on it.
+
+    Without a `gap_m` for `Spokes`, each path has its own radial.
+    """
+    site, spokes = paths.site, Spokes.of(paths, gap_m)
     rx_height_m = np.broadcast_to(paths.rx_height_m, paths.x_m.shape).ravel()
     start = (site.x_m, site.y_m, site.height_m, LIGHT_M_PER_US / site.frequency_mhz)
     constants = (*map(float, start), STANDARD_K_FACTOR * EARTH_RADIUS_M)
-    groups = (
-        _flat_ground_batches(x_m.size) if terrain is None else terrain.tracks_from(site, x_m, y_m)
-    )
-    for places, tracks, ground in groups:
-        ends = (x_m[places] - site.x_m, y_m[places] - site.y_m, rx_height_m[places])
-        yield places, Rays._make(constants + ends), ground, tracks
+    groups: Iterable[tuple[Ints, Floats, Ground]]
+    if terrain is None:
+        groups = [(np.arange(len(spokes.east_m)), NO_TRACKS, NO_GROUND)]
+    else:
+        groups = terrain.tracks_from(site, site.x_m + spokes.east_m, site.y_m + spokes.north_m)
+    for radials, tracks, ground in groups:
+        for first in range(0, len(radials), _RADIALS_AT_ONCE):
+            checkpoint()
+            part = slice(first, first + _RADIALS_AT_ONCE)
+            own = spokes.take(radials[part])
+            ends = own.east_m, own.north_m, own.first_path, own.along, rx_height_m[own.place]
+            yield own.place, Rays._make(constants + ends), ground, tracks[part]
 
 
 Reader = Callable[[Path, str, Region], Obstacles]
@@ -128,8 +143,3 @@ def _version(path: Path) -> object:
 @lru_cache(maxsize=4)
 def _read_cached(read: Reader, file: _File, region: Region) -> Obstacles:
     return read(file.path, file.name, region)
-
-
-def _flat_ground_batches(count: int, batch: int = 65_536) -> Iterator[tuple[Any, Floats, Any]]:
-    for first in range(0, count, batch):
-        yield np.arange(first, min(first + batch, count)), NO_TRACKS, NO_GROUND

@@ -15,7 +15,8 @@ class PathEnds:
     """The paths' end points. `rx_height_m` and `floor` are scalars, or have a value a place.
 
     With `cell_m` the places are the cells of a map, which may share their terrain profiles.
-    `caveats` tallies the warnings about these paths.
+    `caveats` tallies the warnings about these paths, and `is_doubtful` marks those whose ground is
+    missing, filled in or perhaps sea.
     """
 
     def __init__(
@@ -31,7 +32,7 @@ class PathEnds:
         self.x_m, self.y_m = np.broadcast_arrays(np.asarray(x_m, float), np.asarray(y_m, float))
         heights_m = np.asarray(rx_height_m, float)
         self.rx_height_m: float | Floats = heights_m if heights_m.ndim else float(heights_m)
-        self.caveats = Caveats()
+        self.caveats, self.is_doubtful = Caveats(), np.zeros(self.x_m.shape, bool)
 
     @cached_property
     def distance_m(self) -> Floats:

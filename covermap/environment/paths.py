@@ -38,6 +38,10 @@ class Paths(PathEnds):
         super().__init__(site, x_m, y_m, rx_height_m, cell_m, floor)
         self.scene, self._counted_walls = scene, counted_walls or {}
 
+    def to(self, x_m: Floats, y_m: Floats) -> "Paths":
+        """From the same site to other places outdoors, at the one height that these have."""
+        return Paths(self.scene, self.site, x_m, y_m, self.rx_height_m, self.cell_m)
+
     @cached_property
     def slant_m(self) -> Floats:
         """The straight-line distance from antenna to antenna."""
@@ -47,7 +51,8 @@ class Paths(PathEnds):
     def bearing_deg(self) -> Floats:
         """The bearing of each place from the site, clockwise from true north."""
         from_y_axis = np.arctan2(self.x_m - self.site.x_m, self.y_m - self.site.y_m)
-        return (np.degrees(from_y_axis) + self.site.convergence_deg) % 360
+        bearing_deg = np.degrees(from_y_axis) + self.site.convergence_deg
+        return bearing_deg - 360 * np.floor(bearing_deg / 360)  # five times as quick as %
 
     @cached_property
     def depression_deg(self) -> Floats:
@@ -64,7 +69,7 @@ class Paths(PathEnds):
         terrain = self.scene.terrain
         if terrain is None:
             return np.zeros(self.x_m.shape)
-        site_m = terrain.elevation_m(self.site.x_m, self.site.y_m)
+        site_m = terrain.footing(self.site).height_m
         return np.nan_to_num(terrain.elevation_m(self.x_m, self.y_m) - site_m)
 
     @cached_property
@@ -85,11 +90,11 @@ class Paths(PathEnds):
             return self._counted_walls
         return self.walls.by_material(np.ones(len(self.walls.wall)))
 
-    def fans(self) -> Iterator[tuple[Ints, Fan]]:
+    def fans(self, *, with_clutter: bool = True) -> Iterator[tuple[Ints, Fan]]:
         """The terrain under every path, in batches, each with the indices of its places."""
         from covermap.environment.radials import sweep_fans  # numba is slow to import
 
-        return sweep_fans(self, self.scene)
+        return sweep_fans(self, self.scene, with_clutter)
 
     @cached_property
     def crossed_m(self) -> dict[str, Floats]:

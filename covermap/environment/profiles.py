@@ -6,7 +6,7 @@ passes through the path's ends and middle, and so follows the curve that a proje
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ MAX_STEPS = 4096
 
 
 class Ground(NamedTuple):
-    """The blocks of a raster that some tracks need. Each overlaps the next by one cell."""
+    """A raster's blocks, with all that some tracks need. Each overlaps the next by one cell."""
 
     heights_m: Floats  # block, row, column
     filled: Flags  # the same shape: whether the square below and right of a cell touches a void
@@ -52,12 +52,16 @@ def mark_blocks(tracks: Floats, rows: int, columns: int) -> Flags:
 
 
 @njit(cache=True, nogil=True)
-def sample_starts(ground: Ground, tracks: Floats) -> Floats:
-    """The height at the start of each track."""
-    heights_m = np.empty(len(tracks))
-    for i in range(len(tracks)):
-        _sample(ground, tracks[i], heights_m[i : i + 1], None)
-    return heights_m
+def sample_cells(ground: Ground, cells: Floats) -> Floats:
+    """The height at each column and row. NaN if it is unknown, or its block is not held."""
+    heights_m, _, slots, rows, columns = ground
+    found_m = np.full(len(cells), np.nan)
+    for i in range(len(cells)):
+        if _is_within(cells[i, 0], cells[i, 1], rows, columns):
+            slot, r, c, across, down = _locate(slots, cells[i, 0], cells[i, 1])
+            if slot:
+                found_m[i] = _height_m(heights_m, slot, r, c, across, down)
+    return found_m
 
 
 @njit(cache=True, nogil=True)
@@ -108,23 +112,38 @@ def _sample(ground: Ground, track: Floats, out_m: Floats, voids: Flags | None) -
     unknown = filled = 0
     for i in range(len(out_m)):
         column, row = _position(track, i * step)
-        if not (-0.5 <= column <= columns - 0.5 and -0.5 <= row <= rows - 0.5):
+        if not _is_within(column, row, rows, columns):
             out_m[i] = np.nan
             unknown += 1
             continue
-        column, row = max(column, 0.0), max(row, 0.0)
-        c, r = int(column), int(row)
-        across, down = column - c, row - r
-        slot = slots[r >> BLOCK_BITS, c >> BLOCK_BITS]
-        c, r = c & (BLOCK_CELLS - 1), r & (BLOCK_CELLS - 1)
-        upper = _between(heights_m[slot, r, c], heights_m[slot, r, c + 1], across)
-        lower = _between(heights_m[slot, r + 1, c], heights_m[slot, r + 1, c + 1], across)
-        out_m[i] = height_m = _between(upper, lower, down)
+        slot, r, c, across, down = _locate(slots, column, row)
+        out_m[i] = height_m = _height_m(heights_m, slot, r, c, across, down)
         unknown += math.isnan(height_m)
         filled += was_void[slot, r, c]
         if voids is not None:
             voids[i] = was_void[slot, r, c]
     return unknown, filled
+
+
+@njit(cache=True, nogil=True)
+def _is_within(column: float, row: float, rows: int, columns: int) -> bool:
+    return -0.5 <= column <= columns - 0.5 and -0.5 <= row <= rows - 0.5
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _locate(slots: Ints, column: float, row: float) -> tuple[Any, int, int, float, float]:
+    """The block, the cell in it, and the position in that. Unsigned indices need no checks."""
+    column, row = max(column, 0.0), max(row, 0.0)
+    c, r = int(column), int(row)
+    slot = np.uint32(slots[np.uint64(r >> BLOCK_BITS), np.uint64(c >> BLOCK_BITS)])
+    return slot, r & (BLOCK_CELLS - 1), c & (BLOCK_CELLS - 1), column - c, row - r
+
+
+@njit(cache=True, nogil=True, inline="always")
+def _height_m(heights_m: Floats, slot: int, r: int, c: int, across: float, down: float) -> float:
+    upper = _between(heights_m[slot, r, c], heights_m[slot, r, c + 1], across)
+    lower = _between(heights_m[slot, r + 1, c], heights_m[slot, r + 1, c + 1], across)
+    return _between(upper, lower, down)
 
 
 @njit(cache=True, nogil=True)

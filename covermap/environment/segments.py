@@ -11,8 +11,9 @@ import shapely
 from covermap.core.arrays import Floats, Ints
 from covermap.core.compiled import njit
 from covermap.core.errors import InputError
-from covermap.environment.buildings import cells_of_boxes, starts_of
+from covermap.environment.buildings import cells_of_boxes
 from covermap.environment.indoor.rays import SAME_M, TOUCH_M
+from covermap.environment.spokes import starts_of
 
 if TYPE_CHECKING:
     from covermap.environment.indoor import FloorPlan
@@ -120,7 +121,7 @@ def grid_of(ends_m: Floats) -> SegmentIndex:
     segment, column, row = cells_of_boxes(first, last)
     cell = row * columns + column
     listed = segment[np.argsort(cell, kind="stable")].astype(np.int32)
-    starts = starts_of(np.bincount(cell, minlength=rows * columns))
+    starts = starts_of(np.bincount(cell, minlength=rows * columns)).astype(np.int32)
     west_m, south_m = corner_m.tolist()
     return SegmentIndex(ends_m, west_m, south_m, float(cell_m), columns, rows, listed, starts)
 

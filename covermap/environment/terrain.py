@@ -5,11 +5,10 @@ Blocks are fixed by the raster, never by a query, so a height depends on its pla
 
 import os
 import threading
-from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from affine import Affine
@@ -24,7 +23,7 @@ from covermap.core.site import Site
 from covermap.environment.elevation import OpenFiles, Source
 from covermap.environment.frame import MAX_REACH_M, Frame
 from covermap.environment.height_grid import HeightGrid
-from covermap.environment.profiles import BLOCK_CELLS, Ground, mark_blocks, sample_starts
+from covermap.environment.profiles import BLOCK_CELLS, Ground, mark_blocks, sample_cells
 from covermap.environment.rasters import outline, transformer, wrap_longitude
 from covermap.environment.sea import Sea
 from covermap.environment.sources import (
@@ -35,17 +34,27 @@ from covermap.environment.sources import (
     open_source,
 )
 from covermap.environment.voids import MAX_VOID_CELLS, fill_small_voids
+from covermap.environment.warp import Warp
 
 if TYPE_CHECKING:
     from covermap.environment.standing import Standing
     from covermap.environment.surface import Lowering
 
-MAX_BLOCKS = 192  # 63 MB in the cache, and as much again for each thread at work
+MAX_BLOCKS = 192  # for one batch of paths. Twice as many are kept, which is 127 MB
 _BATCH = 65_536
+_SITES_KEPT = 16_384
 _DEGREES = CRS("EPSG:4326")
 
 Block = tuple[Floats, Flags]
 _State = tuple[Source, Frame, bool, Sea | None, "Standing | None"]
+
+
+class Footing(NamedTuple):
+    """The terrain at a site."""
+
+    cell: Floats  # its column and row
+    height_m: float  # NaN if unknown
+    cell_m: float  # the longer side of the cells there
 
 
 def check_terrain(path: str | os.PathLike[str], *, name: str | None = None) -> None:
@@ -119,7 +128,7 @@ class Terrain:
             cells[:, 0] %= self._columns
             self._sea = Sea.find(self.source, cells, heights_m[known])
         if self._sea is not None:
-            self._blocks.clear()
+            self._forget()
 
     def _place(
         self,
@@ -131,7 +140,6 @@ class Terrain:
     ) -> None:
         self.source, self.frame, self.is_surface, self._sea = source, frame, is_surface, sea
         self._standing = standing
-        self._blocks: OrderedDict[tuple[int, int], Block] = OrderedDict()
         self._lock = threading.Lock()
         self._columns: int = source.columns
         self._first_column: int = 0
@@ -145,31 +153,48 @@ class Terrain:
                 under_frame, _ = ~source.transform * (self._frame_lon, frame.lat)
                 self._columns, self._first_column = turn, int(under_frame) - turn // 2
         self._transform = source.transform * Affine.translation(self._first_column + 0.5, 0.5)
+        self._to_cells = Warp(self._project)
+        self._forget()
+
+    def _forget(self) -> None:
+        self._ground, self._blocks_held = self._room_for(0), 0
+        self._footings: dict[tuple[float, float], Footing] = {}
 
     def elevation_m(self, x_m: ArrayLike, y_m: ArrayLike) -> Floats:
         """The height at each place, interpolated bilinearly in the raster. NaN if unknown."""
         x_m, y_m = np.broadcast_arrays(np.asarray(x_m, float), np.asarray(y_m, float))
-        east_m, north_m = x_m.ravel(), y_m.ravel()
-        heights_m = np.empty(x_m.size)
-        for batch in _batches(x_m.size):
+        cells = self._to_cells(x_m.ravel(), y_m.ravel())
+        heights_m = sample_cells(self._ground, cells)  # its blocks are usually held already
+        lacking = np.flatnonzero(np.isnan(heights_m))
+        for batch in _batches(len(lacking)):
             spots = np.zeros((len(batch), 6))
-            spots[:, :2] = self._to_cells(east_m[batch], north_m[batch])
-            for places, tracks, ground in self._with_ground(batch, spots):
-                heights_m[places] = sample_starts(ground, tracks)
+            spots[:, :2] = cells[lacking[batch]]
+            for places, _, ground in self._with_ground(lacking[batch], spots):
+                heights_m[places] = sample_cells(ground, cells[places])
         return heights_m.reshape(x_m.shape)
+
+    def footing(self, site: Site) -> Footing:
+        """Kept, since every call about a site's paths needs it."""
+        if (found := self._footings.get((site.x_m, site.y_m))) is None:
+            cells = self._to_cells(site.x_m + np.array([0, 10, 0]), site.y_m + np.array([0, 0, 10]))
+            cell_m = 10 / np.hypot(*(cells[1:] - cells[0]).T).min()
+            found = Footing(cells[0], float(self.elevation_m(site.x_m, site.y_m)), float(cell_m))
+            if len(self._footings) >= _SITES_KEPT:
+                self._footings.clear()
+            self._footings[site.x_m, site.y_m] = found
+        return found
 
     def cell_m(self, site: Site) -> float:
         """The longer side of the terrain's cells at the site."""
-        probe_m = 10 * np.eye(2)
-        probes = self.tracks_from(site, site.x_m + probe_m[0], site.y_m + probe_m[1])
-        return float(10 / min(np.hypot(*tracks[:, 2:4].T).min() for _, tracks, _ in probes))
+        return self.footing(site).cell_m
 
     def tracks_from(
         self, site: Site, x_m: Floats, y_m: Floats
     ) -> Iterator[tuple[Ints, Floats, Ground]]:
         """Groups of places, by index, with their tracks from the site and the ground under them."""
-        self.check_covers([site])
-        start = self._to_cells(np.array([site.x_m]), np.array([site.y_m]))
+        start, height_m, _ = self.footing(site)
+        if np.isnan(height_m):
+            self.check_covers([site])
         for batch in _batches(len(x_m)):
             end = self._to_cells(x_m[batch], y_m[batch]) - start
             middle = (
@@ -177,7 +202,9 @@ class Terrain:
             )
             starts = np.broadcast_to(start, end.shape)
             tracks = np.hstack([starts, 4 * middle - end, 2 * end - 4 * middle])
-            tracks[np.isnan(tracks).any(axis=1), 2:] = 0.0  # beyond the projection: level ground
+            tracks[np.isnan(tracks[:, 2] + tracks[:, 3]), 2:] = (
+                0.0  # beyond the projection: level ground
+            )
             yield from self._with_ground(batch, tracks)
 
     def check_covers(self, sites: Sequence[Site]) -> None:
@@ -197,7 +224,7 @@ class Terrain:
         """West, south, east and north of the raster in the frame, as far as the frame reaches."""
         # Clip the raster's outline to `MAX_REACH_M`, since the projection fails far beyond that.
         ring_m = np.array(outline(-MAX_REACH_M, MAX_REACH_M, -MAX_REACH_M, MAX_REACH_M))
-        reach = self._to_cells(*ring_m)
+        reach = self._project(*ring_m)
         edges = np.array([[-0.5, -0.5], [self._columns - 0.5, self.source.rows - 0.5]])
         if np.isfinite(reach).all():
             edges = np.clip(edges, reach.min(axis=0), reach.max(axis=0))
@@ -230,7 +257,7 @@ class Terrain:
         x, y = self._transform * (columns, rows)
         return np.array(self._to_raster.transform(x, y, direction="INVERSE"))
 
-    def _to_cells(self, x_m: Floats, y_m: Floats) -> Floats:
+    def _project(self, x_m: Floats, y_m: Floats) -> Floats:
         """A (column, row) for each place; NaN where the raster's projection has none."""
         # pyproj converts a one-element array to a scalar, which numpy deprecates. Lists are safe.
         places = (x_m.tolist(), y_m.tolist()) if len(x_m) == 1 else (x_m, y_m)
@@ -252,22 +279,33 @@ class Terrain:
             yield from self._with_ground(places[half], tracks[half])
 
     def _gather(self, wanted: Flags) -> Ground:
-        keys = [(row, column) for row, column in np.argwhere(wanted).tolist()]
+        """Ground that holds these blocks. Blocks are only added to it, so threads can share it."""
+        keys = list(zip(*(each.tolist() for each in np.nonzero(wanted)), strict=True))
         with self._lock:
-            if missing := [key for key in keys if key not in self._blocks]:
+            missing = [key for key in keys if not self._ground.slots[key]]
+            if self._blocks_held + len(missing) >= len(self._ground.heights_m):
+                full = self._ground
+                self._ground, self._blocks_held = self._room_for(max(len(keys), 2 * MAX_BLOCKS)), 0
+                for key in keys:
+                    if slot := full.slots[key]:
+                        self._hold(key, full.heights_m[slot], full.filled[slot])
+            if missing:
                 with OpenFiles() as files:
-                    self._blocks.update((key, self._read_block(files, *key)) for key in missing)
-            blocks = [self._blocks[key] for key in keys]
-            for key in keys:
-                self._blocks.move_to_end(key)
-            while len(self._blocks) > MAX_BLOCKS:
-                self._blocks.popitem(last=False)
-        shape = (len(keys), BLOCK_CELLS + 1, BLOCK_CELLS + 1)
-        heights_m = np.array([block[0] for block in blocks], np.float32).reshape(shape)
-        filled = np.array([block[1] for block in blocks], bool).reshape(shape)
-        slots = np.zeros(wanted.shape, np.int32)
-        slots[wanted] = np.arange(len(keys))
-        return Ground(heights_m, filled, slots, self.source.rows, self._columns)
+                    for key in missing:
+                        self._hold(key, *self._read_block(files, *key))
+            return self._ground
+
+    def _room_for(self, blocks: int) -> Ground:
+        """Memory is taken only as it is filled. Slot 0 stands for a block that is not held."""
+        cells = self.source.rows, self._columns
+        slots = np.zeros([-(-each // BLOCK_CELLS) for each in cells], np.int32)
+        shape = min(blocks, slots.size) + 1, BLOCK_CELLS + 1, BLOCK_CELLS + 1
+        return Ground(np.empty(shape, np.float32), np.empty(shape, bool), slots, *cells)
+
+    def _hold(self, key: tuple[int, int], heights_m: Floats, filled: Flags) -> None:
+        slot = self._blocks_held = self._blocks_held + 1
+        self._ground.heights_m[slot], self._ground.filled[slot] = heights_m, filled
+        self._ground.slots[key] = slot
 
     def _read_block(self, files: OpenFiles, row: int, column: int) -> Block:
         rows, kept_rows = _with_margin(row, self.source.rows)

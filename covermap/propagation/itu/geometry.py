@@ -11,7 +11,7 @@ from covermap.propagation.itu import kernels
 from covermap.propagation.itu.profiles import Profiles
 from covermap.propagation.link import Values
 
-_LEAST_HEIGHT_M = 1e-6  # the formulas have a limit at no height, but divide by it
+LEAST_HEIGHT_M = 1e-6  # the formulas have a limit at no height, but divide by it
 
 
 class Horizons(NamedTuple):
@@ -41,6 +41,18 @@ class End(NamedTuple):
     altitude_m: Floats
     horizon_km: Floats
     horizon_mrad: Floats
+
+
+def horizons_mrad(
+    tx_slope: Floats, rx_slope: Floats, rise_m: Floats, length_km: Floats, radius_km: Values
+) -> tuple[Floats, Floats]:
+    """The elevation of each end's horizon, from its slope and the rise between the antennas."""
+    rise, dip = rise_m / length_km, 500 * length_km / radius_km
+
+    def elevation_mrad(slope: Floats, ray: Floats) -> Floats:
+        return 1000 * np.arctan((np.maximum(slope, 0) + ray) / 1000)
+
+    return elevation_mrad(tx_slope, rise - dip), elevation_mrad(rx_slope, -rise - dip)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,17 +94,16 @@ class ItuGeometry:
     @cached_property
     def ends(self) -> tuple[End, End]:
         paths, horizons = self.paths, self.horizons
-        rise = (paths.rx_altitude_m - paths.tx_altitude_m) / paths.length_km
-        dip = 500 * paths.length_km / self.radius_km
-
-        def elevation_mrad(slope: Floats, ray: Floats) -> Floats:
-            return 1000 * np.arctan((np.maximum(slope, 0) + ray) / 1000)
-
+        slopes, rise_m = (
+            (horizons.tx_slope, horizons.rx_slope),
+            paths.rx_altitude_m - paths.tx_altitude_m,
+        )
+        tx_mrad, rx_mrad = horizons_mrad(*slopes, rise_m, paths.length_km, self.radius_km)
         tx_km = paths.along_km[horizons.tx_sample]
         rx_km = paths.length_km - paths.along_km[horizons.rx_sample]
         return (
-            End(paths.tx_altitude_m, tx_km, elevation_mrad(horizons.tx_slope, rise - dip)),
-            End(paths.rx_altitude_m, rx_km, elevation_mrad(horizons.rx_slope, -rise - dip)),
+            End(paths.tx_altitude_m, tx_km, tx_mrad),
+            End(paths.rx_altitude_m, rx_km, rx_mrad),
         )
 
     @cached_property
@@ -135,8 +146,8 @@ class ItuGeometry:
         """The antennas' heights above a smooth earth, and at least those above the ground."""
         paths, link = self.paths, self.paths.link
         return (
-            np.maximum(paths.tx_altitude_m - tx_base_m, link.tx_height_m + _LEAST_HEIGHT_M),
-            np.maximum(paths.rx_altitude_m - rx_base_m, link.rx_height_m + _LEAST_HEIGHT_M),
+            np.maximum(paths.tx_altitude_m - tx_base_m, link.tx_height_m + LEAST_HEIGHT_M),
+            np.maximum(paths.rx_altitude_m - rx_base_m, link.rx_height_m + LEAST_HEIGHT_M),
         )
 
     def _horizons(

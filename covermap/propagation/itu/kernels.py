@@ -188,36 +188,39 @@ def _nearest_miss(x: Floats, y: Floats, ray: float) -> tuple[int, float]:
 def find_smooth_edges(
     along_km: Floats, first: Ints, last: Ints, tx_m: Floats, rx_m: Floats, radius_km: Floats
 ) -> Floats:
-    """The signed product of slopes of Bullington's edge, with every sample on a smooth earth.
+    """The `smooth_edge` of each path."""
+    edges = np.empty(len(last))
+    for path in range(len(last)):
+        x, length_km = along_km[first[path] + 1 : last[path]], along_km[last[path]]
+        edges[path] = smooth_edge(x, length_km, tx_m[path], rx_m[path], 500 / radius_km[path])
+    return edges
+
+
+@compiled
+def smooth_edge(x: Floats, d: float, tx: float, rx: float, drop: float) -> float:
+    """The signed product of slopes of Bullington's edge, with samples `x` on a smooth earth.
 
     Each quantity has one peak along such a path, so only the samples around it are tried.
     """
-    edges = np.empty(len(last))
-    for path in range(len(last)):
-        x = along_km[first[path] + 1 : last[path]]
-        d, drop = along_km[last[path]], 500 / radius_km[path]
-        tx, rx = tx_m[path], rx_m[path]
-        tx_slope = rx_slope = -np.inf
-        for at in _around(x, np.sqrt(tx / drop)):
-            tx_slope = max(tx_slope, _smooth_excess_m(at, d, tx, rx, drop) / at)
-        if tx_slope > 0:
-            for at in _around(x, d - np.sqrt(rx / drop)):
-                rx_slope = max(rx_slope, _smooth_excess_m(at, d, tx, rx, drop) / (d - at))
-            edges[path] = tx_slope * rx_slope
-            continue
-        low, high = 0, len(x) - 1
-        while low < high:  # on the sign of the derivative of excess / sqrt(x (d - x))
-            middle = (low + high) // 2
-            at = x[middle]
-            if drop * at * (d - at) * (d - 2 * at) + tx * (d - at) > rx * at:
-                low = middle + 1
-            else:
-                high = middle
-        least = np.inf
-        for at in (x[max(low - 1, 0)], x[low]):
-            least = min(least, _smooth_excess_m(at, d, tx, rx, drop) ** 2 / (at * (d - at)))
-        edges[path] = -least
-    return edges
+    tx_slope = rx_slope = -np.inf
+    for at in _around(x, np.sqrt(tx / drop)):
+        tx_slope = max(tx_slope, _smooth_excess_m(at, d, tx, rx, drop) / at)
+    if tx_slope > 0:
+        for at in _around(x, d - np.sqrt(rx / drop)):
+            rx_slope = max(rx_slope, _smooth_excess_m(at, d, tx, rx, drop) / (d - at))
+        return tx_slope * rx_slope
+    low, high = 0, len(x) - 1
+    while low < high:  # on the sign of the derivative of excess / sqrt(x (d - x))
+        middle = (low + high) // 2
+        at = x[middle]
+        if drop * at * (d - at) * (d - 2 * at) + tx * (d - at) > rx * at:
+            low = middle + 1
+        else:
+            high = middle
+    least = np.inf
+    for at in (x[max(low - 1, 0)], x[low]):
+        least = min(least, _smooth_excess_m(at, d, tx, rx, drop) ** 2 / (at * (d - at)))
+    return -least
 
 
 @compiled

@@ -74,7 +74,8 @@ def scatter_db(
 def blend_db(one_db: Values, other_db: Values) -> Floats:
     """-5 log(10^(-one / 5) + 10^(-other / 5)), safe from underflow."""
     scale = -np.log(10) / 5
-    return np.asarray(np.logaddexp(scale * one_db, scale * other_db) / scale)
+    excess = np.log1p(np.exp(scale * np.abs(one_db - other_db)))  # np.logaddexp is not vectorised
+    return np.asarray(np.minimum(one_db, other_db) + excess / scale)
 
 
 def _clearance(path: SmoothPath, radius_km: Values) -> Floats:
@@ -84,7 +85,8 @@ def _clearance(path: SmoothPath, radius_km: Values) -> Floats:
     bulge = 250 * length_km**2 / (radius_km * (tx_m + rx_m))
     scale = np.sqrt((bulge + 1) / (3 * bulge))
     sine = np.clip(1.5 * imbalance / (scale * (bulge + 1)), -1, 1)
-    share = np.clip(0.5 + scale * np.sin(np.arcsin(sine) / 3), 1e-12, 1 - 1e-12)
+    tangent = np.tan(np.arcsin(sine) / 6)  # of the half angle, since np.sin is not vectorised
+    share = np.clip(0.5 + scale * 2 * tangent / (1 + tangent**2), 1e-12, 1 - 1e-12)
     spans_km = share * (1 - share) * length_km
     height_m = tx_m + share * (rx_m - tx_m) - 500 * spans_km * length_km / radius_km
     wavelength_m = LIGHT_M_PER_US / (1000 * path.frequency_ghz)

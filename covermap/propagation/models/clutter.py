@@ -151,6 +151,7 @@ def _tally_sea(paths: Paths, relief: Relief, rank: Values) -> None:
     is_settled = paths.scene.cover_gives_surroundings or rank_of(paths.site.surroundings) == OPEN
     if is_settled or not np.any(relief.at_sea_level):
         return
+    paths.is_doubtful |= relief.at_sea_level
     is_level = relief.rise_m == 0
     for text, places in (
         (
@@ -201,10 +202,9 @@ def _ends_db(link: Link, heights_m: tuple[Values, ...], rise_m: Values, ranks: R
     """The losses among the roofs at both ends, together."""
     site_m, place_m = heights_m
     descent = (site_m - rise_m - place_m) / link.distance_m
-    return np.hypot(
-        _end_db(link.frequency_mhz, site_m, -descent, ranks[0]),
-        _end_db(link.frequency_mhz, place_m, descent, ranks[1]),
-    )
+    site_db = _end_db(link.frequency_mhz, site_m, -descent, ranks[0])
+    place_db = _end_db(link.frequency_mhz, place_m, descent, ranks[1])
+    return np.sqrt(site_db**2 + place_db**2)
 
 
 def _end_db(frequency_mhz: Values, height_m: Values, slope: Values, rank: Values) -> Values:

@@ -25,13 +25,13 @@ class TerrainPathModel:
     def __call__(self, part: ConfiguredModel, paths: Paths, link: Link) -> PathLoss:
         if not part.reads_terrain:
             return by_formula(part, paths, link)
-        excess_db, relief = sweep_excess_db(self.sweep, part.variant, part.arguments, paths)
+        excess_db, relief = _sweep_excess_db(self.sweep, part.variant, part.arguments, paths)
         spreading_db = np.maximum(link.free_space_db, 0.0) if part.model.kind == "loss" else 0.0
         features = {DIFFRACTION: Feature.unscaled("diffraction", excess_db)}
         return PathLoss(spreading_db + excess_db, features, relief=relief)
 
 
-def sweep_excess_db(
+def _sweep_excess_db(
     sweep: Callable[..., Floats], variant: str, arguments: Mapping[str, Any], paths: Paths
 ) -> tuple[Floats, Relief]:
     """Each path's loss beyond free space, and the relief under it."""
