@@ -173,7 +173,8 @@ def reading_dots(readings: DataFrame) -> Iterator[Dots]:
         return
     heard = readings.groupby(["x_m", "y_m"])["heard"].sum() > 0
     places = thinned(heard.reset_index())
-    width_pt = float(np.sqrt(np.clip(6000 / len(places), 2.5, 14)))
+    # Dots shrink as they multiply, and never hide much more than a tenth of the map.
+    width_pt = float(np.sqrt(min(np.clip(6000 / len(places), 2.5, 14), 20_000 / len(places))))
     for was_heard, mark in ((False, "unheard"), (True, "heard")):
         xy_m = places.loc[places["heard"] == was_heard, ["x_m", "y_m"]].to_numpy()
         yield Dots(xy_m, MARK_COLOURS[mark], width_pt)
