@@ -25,7 +25,7 @@ def timed(job: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
 
 
 def time_covermap(known_m: Floats, cells_m: Floats) -> tuple[float, float, Floats]:
-    """Seconds for the first call, which factorises each block, and for later ones; the levels."""
+    """Seconds for the first call, which builds the trees, and for later ones; the levels."""
     warm_up = CoverageModel(sites()).fit(survey(scatter(500)))
     warm_up.predict(places(scatter(10), site="A"))  # loads the compiled loops
     model = CoverageModel(sites()).fit(survey(known_m, NOISE_DB))

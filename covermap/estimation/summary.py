@@ -88,7 +88,12 @@ def _covariance(model: FittedModel, site: int) -> list[dict[str, Any]]:
 def fit_notes(model: FittedModel) -> list[Note]:
     """What the user should know about how the fit went."""
     notes = [each.note for each in find_discrepancies(model)]
-    notes += [note for group in model.groups for note in _group_notes(model, group)]
+    surveyed = [group for group in model.groups if len(group.kriging.observations)]
+    alone = set(range(len(model.sites))).difference(*(g.design.sites.tolist() for g in surveyed))
+    if alone:
+        text = f"There are no readings of {_names(model, alone)}: the level is the prior's."
+        notes.append(Note("info", text))
+    notes += [note for group in surveyed for note in _group_notes(model, group)]
     if model.setting.walls_per_m:
         text = "A path whose walls were not counted is taken to cross as many in each metre as the"
         notes.append(Note("assumed", f"{text} survey's paths did. A floor plan would do better."))
@@ -98,8 +103,6 @@ def fit_notes(model: FittedModel) -> list[Note]:
 def _group_notes(model: FittedModel, group: Group) -> list[Note]:
     sites, known = group.design.sites, group.kriging.observations
     names = _names(model, sites)
-    if not len(known):
-        return [Note("info", f"There are no readings of {names}: the level is the prior's.")]
     notes, fitted = [], group.kriging.covariance
     if len(unmeasured := np.delete(sites, np.unique(known.site))):
         text = f"There are no readings of {_names(model, unmeasured)}: the level starts from"

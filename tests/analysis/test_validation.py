@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from pykrige import OrdinaryKriging
 
 from covermap import CoverageModel
 from covermap.analysis import validation
@@ -8,6 +9,7 @@ from covermap.analysis.baselines import baselines, inverse_distance
 from covermap.analysis.validation import validate
 from covermap.analysis.variogram import variogram
 from covermap.estimation.classical import ClassicalKriging
+from covermap.estimation.variogram_fit import fit_exponential
 from tests import simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
@@ -37,9 +39,10 @@ def test_each_method_that_uses_more_of_the_truth_scores_better(model):
     assert score["inverse distance"].inside_90 is None
 
 
-def test_no_method_sees_the_block_that_it_is_scored_on():
-    xy_m = np.repeat(simulated.scatter(25), 8, axis=0) + simulated.scatter(200, 20, seed=1)
-    own_db = np.repeat(np.random.default_rng(0).normal(0, 8, 25), 8)
+@pytest.mark.parametrize("each", [3, 8], ids=["hyperparameters learned again", "kept"])
+def test_no_method_sees_the_block_that_it_is_scored_on(each):
+    xy_m = np.repeat(simulated.scatter(25), each, axis=0) + simulated.scatter(25 * each, 20, seed=1)
+    own_db = np.repeat(np.random.default_rng(0).normal(0, 8, 25), each)
     survey = simulated.places(xy_m, level_dbm=simulated.decay_dbm(xy_m) + own_db)
     assert all(score.rmse_db > 5 for score in validate(fitted(survey).fitted, -95).scores)
 
@@ -85,6 +88,21 @@ def test_the_baseline_s_quick_solution_is_pykrige_s(kind):
     kriging = ClassicalKriging(kind, known_m, simulated.shadow_db(known_m, 6), np.hypot(*known_m.T))
     places = *wanted_m.T, np.hypot(*wanted_m.T)
     np.testing.assert_allclose(kriging.solve(*places), kriging.predict(*places), atol=1e-7)
+
+
+@pytest.mark.parametrize("count", [15, 40, 300])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_baseline_s_variogram_fits_as_well_as_pykrige_s(count, seed):
+    xy_m = simulated.scatter(count, 1000, seed)
+    levels_db = simulated.shadow_db(xy_m, seed=seed)
+    theirs = OrdinaryKriging(*xy_m.T, levels_db, variogram_model="exponential", nlags=12)
+
+    def loss(parameters):
+        misfit = theirs.variogram_function(parameters, theirs.lags) - theirs.semivariance
+        return np.hypot(1, misfit).sum()
+
+    ours = fit_exponential(theirs.lags, theirs.semivariance)
+    assert loss(ours) <= 1.02 * loss(theirs.variogram_model_parameters)
 
 
 def test_inverse_distance_weighs_by_the_inverse_square():
