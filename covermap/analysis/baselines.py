@@ -1,7 +1,8 @@
 """Baseline methods for cross-validation: a tuned prior, alone or with interpolated residuals.
 
 Inverse distance and PyKrige are given the tuned prior's residuals, as a careful user would give
-them. Interpolating the levels themselves would make them easier to beat.
+them. Interpolating the levels themselves would make them easier to beat. The PyKrige baseline
+is needed for every site in every fold, so it takes that library's method and not its solvers.
 """
 
 from typing import NamedTuple
@@ -54,7 +55,7 @@ def baselines(
     )
 
     if ClassicalKriging.can_fit(known_m, residual_db, known_range_m):
-        kriging = ClassicalKriging("ordinary", known_m, residual_db, known_range_m)
+        kriging = ClassicalKriging("ordinary", known_m, residual_db, known_range_m, quick=True)
         kriged_db, variance = kriging.solve(wanted_m[:, 0], wanted_m[:, 1], wanted_range_m)
         kriged = LevelPrediction(tuned_dbm + kriged_db, np.sqrt(variance))
     weighted = LevelPrediction(tuned_dbm + inverse_distance(known_m, residual_db, wanted_m))

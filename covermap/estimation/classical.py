@@ -14,6 +14,7 @@ from scipy.spatial.distance import cdist
 
 from covermap.core.arrays import Floats
 from covermap.estimation.linear_algebra import one_thread
+from covermap.estimation.variogram_fit import fit_exponential
 
 Kind = Literal["ordinary", "universal"]
 
@@ -23,9 +24,14 @@ _LEAST_NUGGET = 1.0  # dB²: no new reading is certain, though the fitted variog
 
 
 class ClassicalKriging:
-    """Kriges values about an unknown constant and, if universal, a slope with log range."""
+    """Kriges values about an unknown constant and, if universal, a slope with log range.
 
-    def __init__(self, kind: Kind, xy_m: Floats, value: Floats, range_m: Floats) -> None:
+    If `quick`, PyKrige gives only the lags, and `fit_exponential` fits the variogram to them.
+    """
+
+    def __init__(
+        self, kind: Kind, xy_m: Floats, value: Floats, range_m: Floats, *, quick: bool = False
+    ) -> None:
         from pykrige import OrdinaryKriging, UniversalKriging  # slow to import
 
         self._universal = kind == "universal"
@@ -33,19 +39,24 @@ class ClassicalKriging:
         self.readings = len(value)
         self._known_m, self._decades = np.column_stack([x_m, y_m]), decades
         options = {"variogram_model": "exponential", "exact_values": False, "nlags": 12}
+        if quick:
+            options["variogram_parameters"] = [1.0, 1.0, 0.0]  # any, so that PyKrige fits none
         with warnings.catch_warnings(action="ignore"), one_thread():
             if self._universal:
                 drift = {"drift_terms": ["specified"], "specified_drift": [decades]}
                 self._kriging = UniversalKriging(x_m, y_m, value, **options, **drift)
             else:
                 self._kriging = OrdinaryKriging(x_m, y_m, value, **options)
-        # Without a nugget, readings close together make the system singular.
         parameters = self._kriging.variogram_model_parameters
+        if quick:
+            parameters = fit_exponential(self._kriging.lags, self._kriging.semivariance)
+        # Without a nugget, readings close together make the system singular.
         parameters[2] = max(parameters[2], _LEAST_NUGGET)
+        self._kriging.variogram_model_parameters = parameters
 
     @staticmethod
     def can_fit(xy_m: Floats, value: Floats, range_m: Floats) -> bool:
-        places = len(np.unique(xy_m, axis=0))
+        places = len(np.unique(xy_m[:, 0] + 1j * xy_m[:, 1]))
         return bool(places >= MIN_READINGS and np.ptp(value) > 0.01 and np.ptp(range_m) > 1)
 
     @property
