@@ -61,7 +61,8 @@ def variogram(model: FittedModel) -> list[Lag]:
 def _edges_m(apart_m: Floats, least_m: float) -> Floats:
     """Where each lag ends. The longest pairs join only the survey's corners, and are left out."""
     some_m = apart_m[:: 1 + len(apart_m) // _PAIRS_FOR_EDGES]
-    return np.geomspace(*np.quantile(some_m, [0.001, 0.8]).clip(least_m), LAGS)
+    shortest_m, longest_m = np.quantile(some_m, [0.001, 0.8]).clip(least_m)
+    return np.geomspace(shortest_m, longest_m, LAGS)
 
 
 def _semivariances(model: FittedModel, site: int, rows: DataFrame) -> tuple[Floats, Floats]:
@@ -95,7 +96,8 @@ def _covariance(model: FittedModel, site: int, xy_m: Floats) -> Floats:
         covariance, nugget = kriging.covariance(xy_m, xy_m), kriging.variogram[2]
     else:
         radio, (group, member) = model.sites[site], model.membership(site)
-        points = locate(*xy_m.T, (radio.x_m, radio.y_m), 0, 0, 0, model.setting.floor_layout)
+        x_m, y_m = xy_m.T
+        points = locate(x_m, y_m, (radio.x_m, radio.y_m), 0, 0, 0, model.setting.floor_layout)
         fitted, scale = group.kriging.covariance, group.learned.site_scale[member]
         fields = (*fitted.ground, *(fitted.polar if radio.located else ()))
         covariance = fitted.between(points, points)

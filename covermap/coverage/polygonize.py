@@ -13,6 +13,7 @@ from rasterio.transform import from_origin
 from rasterio.windows import Window
 from shapely.geometry import Polygon, shape
 
+from covermap.core.tasks import checkpoint
 from covermap.coverage.stored import StoredMap
 
 MIN_PATCH_CELLS = 9
@@ -60,6 +61,7 @@ def _strips(
     for rim in (0, height + 1):
         yield rim, np.full((1, width + 2), OFF_MAP, np.int32)
     for top in range(0, height, _STRIP_ROWS):
+        checkpoint()
         window = Window(0, top, width, min(_STRIP_ROWS, height - top))
         block = stored.read(window, "level_dbm", *bands)
         classes = np.where(np.isnan(block[0]), OFF_MAP, classify(*block)).astype(np.int32)
@@ -68,6 +70,7 @@ def _strips(
 
 def _sieve(raw: Any, sieved: Any) -> None:
     for top in range(0, raw.height, _STRIP_ROWS):
+        checkpoint()
         first, end = max(top - _HALO_ROWS, 0), min(top + _STRIP_ROWS + _HALO_ROWS, raw.height)
         classes = raw.read(1, window=Window(0, first, raw.width, end - first))
         if classes.size > MIN_PATCH_CELLS:  # GDAL refuses to sieve anything smaller

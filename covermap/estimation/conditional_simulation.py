@@ -37,9 +37,10 @@ def simulate_coverage(
     it is integrated instead, which is why the result is a chance and not a yes or no. Draws
     come in antithetic pairs, which halves the work and steadies the mean, so `draws` is even.
     """
-    is_covered = (contenders.margin_sigmas > _CERTAIN_SIGMAS).any(axis=1)
+    is_covered = contenders.margin_sigmas.max(axis=1) > _CERTAIN_SIGMAS
     in_doubt = ~is_covered[:, None] & (contenders.margin_sigmas > -_CERTAIN_SIGMAS)
-    place, site, margin = np.nonzero(in_doubt)[0], *(each[in_doubt] for each in contenders)
+    place, rank = np.nonzero(in_doubt)
+    site, margin = contenders.site[place, rank], contenders.margin_sigmas[place, rank]
     mast = number_masts(list(model.sites), model.scene.indoors)[site]
     rng = np.random.default_rng(0)
 

@@ -154,13 +154,13 @@ def _draw_band(axes: Axes, layers: PlotLayers, name: str, readings: DataFrame | 
         edge = MARK_COLOURS["edge"]
         axes.contour(layers.bands["p_covered"], [0.5], colors=edge, linewidths=width_pt, **cells)
     for xy_m, shade, width_pt in () if readings is None else reading_dots(readings):
-        axes.scatter(*xy_m.T, s=width_pt**2, c=shade, linewidths=0)
+        axes.scatter(xy_m[:, 0], xy_m[:, 1], s=width_pt**2, c=shade, linewidths=0)
     axes.set(xlim=(view.west, view.east), ylim=(view.south, view.north))
 
 
 def _paint(axes: Axes, picture: Bitmap | None, interpolation: str) -> None:
     if picture:
-        pixels, extent = picture.colours[picture.index], picture.extent
+        pixels, extent = picture.colours[picture.indexes], picture.extent
         axes.imshow(
             pixels, extent=extent, origin="upper", interpolation=interpolation, aspect="auto"
         )

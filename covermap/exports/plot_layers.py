@@ -45,9 +45,9 @@ Extent = tuple[float, float, float, float]  # west, east, south, north
 
 
 class Bitmap(NamedTuple):
-    """A north-up raster of indexes into at most 256 `colours`."""
+    """A north-up raster of `indexes` into at most 256 `colours`."""
 
-    index: Ints
+    indexes: Ints
     colours: Pixels
     extent: Extent
 

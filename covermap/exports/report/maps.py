@@ -79,8 +79,8 @@ class MapDrawing:
 
     def _contours(self, cells: Floats | Flags) -> ContourGenerator:
         x_m, y_m = centres_m(self.layers.extent, cells)
-        kinds = {"line_type": "ChunkCombinedOffset", "fill_type": "ChunkCombinedOffset"}
-        return contour_generator(x_m, y_m, cells, **kinds)
+        form = "ChunkCombinedOffset"  # one array of points, and where each line starts in it
+        return contour_generator(x_m, y_m, cells, line_type=form, fill_type=form)
 
     def _contour_path(self, contours: Any) -> str:
         (xy_m,), (offsets,) = contours
@@ -121,7 +121,7 @@ def _hex(rgba: Any) -> str:
 
 
 def _png_url(picture: Bitmap) -> str:
-    image, file = Image.fromarray(picture.index.astype(np.uint8)), io.BytesIO()
+    image, file = Image.fromarray(picture.indexes.astype(np.uint8)), io.BytesIO()
     image.putpalette(picture.colours.tobytes(), "RGBA")
     image.save(file, "PNG", compress_level=2)
     return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()
