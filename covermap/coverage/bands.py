@@ -15,7 +15,7 @@ from covermap.core.site import Site
 from covermap.coverage.culling import cull_in_batches
 from covermap.coverage.reception import Reception, of_site
 from covermap.estimation.fitted import FittedModel
-from covermap.estimation.stage_cache import StageCache
+from covermap.estimation.stage_cache import TileStages
 from covermap.propagation.criterion import Criterion
 from covermap.propagation.noise import milliwatts, noise_and_interferers
 
@@ -85,7 +85,7 @@ def best_server(
     serving: Ints | None = None,
     cell_m: float | None = None,
     bands: Iterable[Band] = BANDS.values(),
-    stages: StageCache | None = None,
+    stages: TileStages | None = None,
 ) -> tuple[dict[str, NDArray[Any]], Caveats]:
     """The bands at a list of places, for the strongest site at each; the first site wins a tie.
 

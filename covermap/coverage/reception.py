@@ -12,7 +12,7 @@ from covermap.core.site import Site
 from covermap.core.tasks import checkpoint
 from covermap.coverage.culling import SiteCulling
 from covermap.estimation.fitted import FittedModel
-from covermap.estimation.stage_cache import StageCache
+from covermap.estimation.stage_cache import TileStages
 from covermap.propagation.criterion import Criterion
 
 
@@ -30,7 +30,7 @@ class Reception:
     cell_m: float | None  # set where the places are the cells of a map
     criterion: Criterion | None
     culling: SiteCulling
-    stages: StageCache | None
+    stages: TileStages | None
     sites: tuple[Site, ...]
     levels_dbm: Floats
     sigmas_db: Floats
@@ -47,7 +47,7 @@ class Reception:
         cell_m: float | None,
         criterion: Criterion | None,
         culling: SiteCulling,
-        stages: StageCache | None = None,
+        stages: TileStages | None = None,
         serving: Ints | None = None,
     ) -> Self:
         indices, caveats = culling.sites, Caveats()

@@ -15,8 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from covermap.core.arrays import Floats, Ints
-from covermap.core.compiled import njit
-from covermap.environment.profiles import MAX_STEPS, Ground, sample_profile
+from covermap.core.compiled import kernel, kernel_part
 
 FRESNEL_SHARE = 0.6  # of the first zone's radius: the usual bound of a clear path
 UNKNOWN = 255  # the class of a cell where the layer has no data
@@ -60,6 +59,8 @@ class Rays(NamedTuple):
     earth_radius_m: float
     east_m: Floats
     north_m: Floats
+    first_sample: Ints  # of each radial, and one past the last
+    ground_m: Floats  # at equal steps, one radial after another
     first_path: Ints
     along: Floats
     rx_height_m: Floats
@@ -67,11 +68,6 @@ class Rays(NamedTuple):
 
 NO_FOOTPRINTS = Footprints(
     np.empty((0, 4)), np.empty(0, np.int32), np.empty((0, 4)), *np.empty((3, 0), np.int32)
-)
-# Without terrain there are no tracks either, and the ground is level.
-NO_TRACKS = np.empty((0, 6))
-NO_GROUND = Ground(
-    np.empty((0, 1, 1), np.float32), np.empty((0, 1, 1), bool), np.empty((0, 0), np.int32), 0, 0
 )
 
 # The rows of the table of a radial's paths. The first six describe a ray, and the rest change.
@@ -84,36 +80,57 @@ _VECTOR = 8
 Line = tuple[float, float, float, float]  # x, y, metres east, metres north
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
 def measure_crossings(
-    cover: Cover,
-    footprints: Footprints,
-    exempt: Ints,
-    kinds: int,
-    rays: Rays,
-    ground: Ground,
-    tracks: Floats,
+    cover: Cover, footprints: Footprints, exempt: Ints, kinds: int, rays: Rays
 ) -> Floats:
     """A column for each path: the metres of each kind, then the known share of its low part."""
     out = np.zeros((kinds + 1, len(rays.along)))
     most = sum(cover.classes.shape) + 2 * PIECES_OFF_GRID + 4
     cells, breaks = np.empty(most, np.int64), np.empty(most)
-    buffer, table = np.empty(MAX_STEPS + 1), np.zeros((_KINDS + kinds) * _LANES)
-    profile_m: Floats = np.zeros(2)
+    table, walls = np.zeros((_KINDS + kinds) * _LANES), np.empty(len(footprints.edges_m))
     met_by = np.full(len(footprints.kind), -1)  # the first path of the last table to meet each
-    walls = np.empty(len(footprints.edges_m))
+    _measure(
+        cover,
+        cover.classes.ravel(),
+        footprints,
+        exempt,
+        rays,
+        cells,
+        breaks,
+        table,
+        walls,
+        met_by,
+        out,
+    )
+    return out
+
+
+@kernel
+def _measure(
+    cover: Cover,
+    classes: Ints,
+    footprints: Footprints,
+    exempt: Ints,
+    rays: Rays,
+    cells: Ints,
+    breaks: Floats,
+    table: Floats,
+    walls: Floats,
+    met_by: Ints,
+    out: Floats,
+) -> None:
+    kinds = len(out) - 1
     for radial in range(len(rays.east_m)):
         line = (rays.x_m, rays.y_m, rays.east_m[radial], rays.north_m[radial])
         length_m = math.hypot(line[2], line[3])
         if not math.isfinite(length_m):
             continue  # its position is not finite, and NaN must never become an index
-        if len(tracks):
-            profile_m = sample_profile(ground, tracks[radial], buffer)[0]
+        profile_m = rays.ground_m[rays.first_sample[radial] : rays.first_sample[radial + 1]]
         passed, antenna_m = cells[: walk(cover, line, cells, breaks)], profile_m[0] + rays.height_m
         for first in range(rays.first_path[radial], rays.first_path[radial + 1], _LANES):
             along = rays.along[first : min(first + _LANES, rays.first_path[radial + 1])]
             _aim(table, kinds, rays, first, along, length_m, profile_m)
-            _add_cover(table, along, cover, passed, breaks, length_m, antenna_m, profile_m)
+            _add_cover(table, along, cover, classes, passed, breaks, length_m, antenna_m, profile_m)
             if len(met_by) and length_m > 0:
                 for own in exempt:
                     met_by[own] = first
@@ -125,10 +142,9 @@ def measure_crossings(
                 for kind in range(kinds):
                     out[kind, first + k] = table[_at(_KINDS + kind, k)] * table[_at(_LENGTH_M, k)]
                 out[kinds, first + k] = table[_at(_KNOWN, k)] / table[_at(_LOW, k)]
-    return out
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel_part
 def walk(cover: Cover, line: Line, cells: Ints, breaks: Floats) -> int:
     """Cut a line into pieces, each in one grid cell or off the grid (-1). Returns their count."""
     rows, columns = cover.classes.shape
@@ -156,7 +172,7 @@ def walk(cover: Cover, line: Line, cells: Ints, breaks: Floats) -> int:
     return _off_grid(cells, breaks, count, 1.0)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel_part
 def _span(start: float, change: float, size: int) -> tuple[float, float]:
     """The range of t for which `start + t change` lies between 0 and `size`."""
     if change == 0:
@@ -165,7 +181,7 @@ def _span(start: float, change: float, size: int) -> tuple[float, float]:
     return min(first, second), max(first, second)
 
 
-@njit(cache=True, nogil=True)
+@kernel_part
 def _off_grid(cells: Ints, breaks: Floats, count: int, until: float) -> int:
     start = breaks[count]
     if start >= until:
@@ -176,7 +192,7 @@ def _off_grid(cells: Ints, breaks: Floats, count: int, until: float) -> int:
     return count + PIECES_OFF_GRID
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel_part
 def _aim(
     table: Floats,
     kinds: int,
@@ -200,11 +216,12 @@ def _aim(
         table[_at(_CLEAR_M, k)] = rays.height_m
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel_part
 def _add_cover(
     table: Floats,
     along: Floats,
     cover: Cover,
+    classes: Ints,
     cells: Ints,
     breaks: Floats,
     length_m: float,
@@ -212,7 +229,7 @@ def _add_cover(
     profile_m: Floats,
 ) -> None:
     """Add up the share of each path in each kind of cover, and its low and known parts."""
-    classes, kind, heights_m = cover.classes.ravel(), cover.kind, cover.height_m
+    kind, heights_m = cover.kind, cover.height_m
     ended, s, low_m = 0, 0.0, cover.low_m
     for j in range(len(cells)):
         here = classes[cells[j]] if cells[j] >= 0 else UNKNOWN
@@ -235,7 +252,7 @@ def _add_cover(
             table[_at(row, k)] += piece * _share_below(before_m, after_m, height_m)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel_part
 def _add_footprints(
     table: Floats,
     along: Floats,
@@ -274,7 +291,7 @@ def _add_footprints(
                     is_inside = True
 
 
-@njit(cache=True, nogil=True, error_model="numpy", inline="always")
+@kernel_part
 def find_walls(edges_m: Floats, first: int, stop: int, line: Line, walls: Floats) -> int:
     """Fill `walls` with each t at which the infinite line crosses a polygon's edges.
 
@@ -298,7 +315,7 @@ def find_walls(edges_m: Floats, first: int, stop: int, line: Line, walls: Floats
     return count
 
 
-@njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+@kernel_part
 def _advance(table: Floats, k: int, s: float, above_m: float) -> tuple[float, float, float]:
     """Move along a path to `s`, or to its end. Gives the change in t, and both clearances.
 
@@ -314,25 +331,25 @@ def _advance(table: Floats, k: int, s: float, above_m: float) -> tuple[float, fl
     return piece, before_m, after_m
 
 
-@njit(cache=True, nogil=True)
+@kernel_part
 def _padded(paths: int) -> np.uint64:
     """Whole vectors are quicker than a remainder, and what the spare lanes hold is never read."""
     return np.uint64(paths if paths == 1 else (paths + _VECTOR - 1) & -_VECTOR)
 
 
-@njit(cache=True, nogil=True)
+@kernel_part
 def _at(row: int, path: int) -> np.uint64:
     return np.uint64(row * _LANES) + np.uint64(path)  # unsigned, so it needs no check
 
 
-@njit(cache=True, nogil=True, forceinline=True)
+@kernel_part
 def _ground_m(profile_m: Floats, s: float) -> float:
     steps = s * (len(profile_m) - 1)
     i = min(int(steps), len(profile_m) - 2)
     return float(profile_m[i] + (steps - i) * (profile_m[i + 1] - profile_m[i]))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel_part
 def _share_below(first_m: float, second_m: float, height_m: float) -> float:
     """The fraction of a linear change between two clearances that is below `height_m`."""
     low_m, high_m = min(first_m, second_m), max(first_m, second_m)

@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -15,18 +15,15 @@ from covermap.core.arrays import Floats, Ints
 from covermap.core.constants import EARTH_RADIUS_M, LIGHT_M_PER_US, STANDARD_K_FACTOR
 from covermap.core.errors import InputError
 from covermap.core.notes import Note
-from covermap.core.tasks import checkpoint
 from covermap.environment.crossings import (
     NO_FOOTPRINTS,
-    NO_GROUND,
-    NO_TRACKS,
     Cover,
     Footprints,
     Rays,
     measure_crossings,
 )
 from covermap.environment.path_ends import PathEnds
-from covermap.environment.profiles import Ground
+from covermap.environment.radials import sample_radials
 from covermap.environment.region import Region
 from covermap.environment.spokes import Spokes
 from covermap.environment.surroundings import SurroundingsGrid
@@ -37,7 +34,6 @@ if TYPE_CHECKING:
 _MAX_HASHED_BYTES = 2**28
 # The cells of a fine map share radials, which stay so close that few miss or graze another wall.
 _SHARED_UP_TO_M, _WIDEST_GAP_M = 20.0, 4.0
-_RADIALS_AT_ONCE = 8192
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +54,9 @@ class Obstacles:
         is_fine = paths.cell_m is not None and paths.cell_m <= _SHARED_UP_TO_M
         gap_m = min(paths.cell_m or 0.0, _WIDEST_GAP_M) if is_fine else None
         out = np.empty((len(self.kinds) + 1, paths.x_m.size))
-        for places, rays, ground, tracks in rays_in_batches(paths, terrain, gap_m):
+        for places, rays in rays_in_batches(paths, terrain, gap_m):
             out[:, places] = measure_crossings(
-                self.cover, self.footprints, own, len(self.kinds), rays, ground, tracks
+                self.cover, self.footprints, own, len(self.kinds), rays
             )
         return out.reshape(len(out), *shape)
 
@@ -79,8 +75,8 @@ class Obstacles:
 
 def rays_in_batches(
     paths: PathEnds, terrain: "Terrain | None", gap_m: float | None = None
-) -> Iterator[tuple[Ints, Rays, Ground, Floats]]:
-    """The paths as compiled loops take them: indices, rays, the terrain and their tracks on it.
+) -> Iterator[tuple[Ints, Rays]]:
+    """The paths as compiled loops take them, each batch with the indices of its places.
 
     Without a `gap_m` for `Spokes`, each path has its own radial.
     """
@@ -88,18 +84,9 @@ def rays_in_batches(
     rx_height_m = np.broadcast_to(paths.rx_height_m, paths.x_m.shape).ravel()
     start = (site.x_m, site.y_m, site.height_m, LIGHT_M_PER_US / site.frequency_mhz)
     constants = (*map(float, start), STANDARD_K_FACTOR * EARTH_RADIUS_M)
-    groups: Iterable[tuple[Ints, Floats, Ground]]
-    if terrain is None:
-        groups = [(np.arange(len(spokes.east_m)), NO_TRACKS, NO_GROUND)]
-    else:
-        groups = terrain.tracks_from(site, site.x_m + spokes.east_m, site.y_m + spokes.north_m)
-    for radials, tracks, ground in groups:
-        for first in range(0, len(radials), _RADIALS_AT_ONCE):
-            checkpoint()
-            part = slice(first, first + _RADIALS_AT_ONCE)
-            own = spokes.take(radials[part])
-            ends = own.east_m, own.north_m, own.first_path, own.along, rx_height_m[own.place]
-            yield own.place, Rays._make(constants + ends), ground, tracks[part]
+    for own, first_sample, ground_m, *_ in sample_radials(site, spokes, terrain):
+        radials = own.east_m, own.north_m, first_sample, ground_m, own.first_path
+        yield own.place, Rays._make((*constants, *radials, own.along, rx_height_m[own.place]))
 
 
 Reader = Callable[[Path, str, Region], Obstacles]

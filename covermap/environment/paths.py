@@ -90,11 +90,14 @@ class Paths(PathEnds):
             return self._counted_walls
         return self.walls.by_material(np.ones(len(self.walls.wall)))
 
-    def fans(self, *, with_clutter: bool = True) -> Iterator[tuple[Ints, Fan]]:
-        """The terrain under every path, in batches, each with the indices of its places."""
+    def fans(self, *, with_clutter: bool = True, shared: bool = True) -> Iterator[tuple[Ints, Fan]]:
+        """The terrain under every path, in batches, each with the indices of its places.
+
+        Unless radials may be `shared`, even the cells of a map have one each.
+        """
         from covermap.environment.radials import sweep_fans  # numba is slow to import
 
-        return sweep_fans(self, self.scene, with_clutter)
+        return sweep_fans(self, self.scene, with_clutter, shared)
 
     @cached_property
     def crossed_m(self) -> dict[str, Floats]:

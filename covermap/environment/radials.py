@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from covermap.core.arrays import Floats, Ints
-from covermap.core.compiled import njit
-from covermap.core.constants import MIN_DISTANCE_M
+from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.compiled import kernel
+from covermap.core.site import Site
 from covermap.core.tasks import checkpoint
 from covermap.environment.crossings import UNKNOWN, Cover
 from covermap.environment.fan import INLAND, SEA, Fan
 from covermap.environment.path_ends import PathEnds
-from covermap.environment.profiles import MAX_STEPS, Ground, count_steps, sample_profiles
+from covermap.environment.profiles import MAX_STEPS, count_steps, sample_profiles
 from covermap.environment.scene import Scene
 from covermap.environment.spokes import Spokes, starts_of
 
@@ -24,18 +24,35 @@ MISSING = "Terrain is missing along part of some paths, and was continued from t
 FILLED = "Some paths cross small voids in the terrain, which were filled from their rims"
 
 _MOST_RADIALS_A_CELL = 3
-_SAMPLES_AT_ONCE = 250_000
+_SAMPLES_AT_ONCE, _LEVEL_RADIALS_AT_ONCE = 250_000, 8192
 
 
-def sweep_fans(paths: PathEnds, scene: Scene, with_clutter: bool) -> Iterator[tuple[Ints, Fan]]:
+class Profiles(NamedTuple):
+    """The ground under some radials, one after another, with masks of the doubtful samples."""
+
+    spokes: Spokes
+    first_sample: Ints  # of each radial, and one past the last
+    ground_m: Floats
+    unknown: Flags
+    filled: Flags
+
+
+def sweep_fans(
+    paths: PathEnds, scene: Scene, with_clutter: bool, shared: bool
+) -> Iterator[tuple[Ints, Fan]]:
     """Yield the paths' terrain in batches: the indices of some places, and their `Fan`."""
-    terrain, site = scene.terrain, paths.site
+    terrain, site, cell_m = scene.terrain, paths.site, paths.cell_m
     assert terrain is not None
+    gap_m, longest_step_m = None, np.inf
+    if shared and cell_m is not None:
+        gap_m = min(max(terrain.cell_m(site), cell_m / _MOST_RADIALS_A_CELL), cell_m)
+        longest_step_m = 1.25 * cell_m  # about a sample for each cell, however coarse the terrain
     rx_height_m = np.broadcast_to(paths.rx_height_m, paths.distance_m.shape).ravel()
-    for spokes, tracks, ground, steps, step_m in _batches(paths, terrain):
-        first_sample, counts = starts_of(steps + 1), np.diff(spokes.first_path)
+    batches = sample_radials(site, Spokes.of(paths, gap_m), terrain, longest_step_m)
+    for spokes, first_sample, ground_m, unknown, filled in batches:
+        steps, counts = np.diff(first_sample) - 1, np.diff(spokes.first_path)
+        step_m = spokes.length_m / steps
         ends = np.rint(spokes.along * np.repeat(steps, counts)).astype(np.intp)
-        ground_m, unknown, filled = sample_profiles(ground, tracks, first_sample)
         for text, unit, flags in ((MISSING, "m missing", unknown), (FILLED, "m filled", filled)):
             if flags.any():
                 so_far, start = starts_of(flags), np.repeat(first_sample[:-1], counts)
@@ -52,31 +69,34 @@ def sweep_fans(paths: PathEnds, scene: Scene, with_clutter: bool) -> Iterator[tu
         yield spokes.place, Fan(*samples, spokes.first_path, ends, rx_height_m[spokes.place])
 
 
-def _batches(
-    paths: PathEnds, terrain: "Terrain"
-) -> Iterator[tuple[Spokes, Floats, Ground, Ints, Floats]]:
-    """Radials with their tracks, the ground under them, and their steps' number and length."""
-    site, cell_m, gap_m = paths.site, paths.cell_m, None
-    if cell_m is not None:
-        gap_m = min(max(terrain.cell_m(site), cell_m / _MOST_RADIALS_A_CELL), cell_m)
-    spokes = Spokes.of(paths, gap_m)
-    lengths_m = np.maximum(np.hypot(spokes.east_m, spokes.north_m), MIN_DISTANCE_M)
+def sample_radials(
+    site: Site, spokes: Spokes, terrain: "Terrain | None", longest_step_m: float = np.inf
+) -> Iterator[Profiles]:
+    """In batches, at steps of about a cell of the terrain. Without any, the ground is level.
+
+    Shared radials take more steps, if those would be longer than `longest_step_m`.
+    """
+    if terrain is None:
+        for start in range(0, len(spokes.east_m), _LEVEL_RADIALS_AT_ONCE):
+            checkpoint()
+            some = spokes.take(np.arange(len(spokes.east_m))[start:][:_LEVEL_RADIALS_AT_ONCE])
+            first_sample = 2 * np.arange(len(some.east_m) + 1)
+            never = np.zeros(first_sample[-1], bool)
+            yield Profiles(some, first_sample, np.zeros(len(never)), never, never)
+        return
+    least = np.minimum(spokes.length_m / longest_step_m, MAX_STEPS) * spokes.is_shared
     ends_m = site.x_m + spokes.east_m, site.y_m + spokes.north_m
     for chosen, tracks, ground in terrain.tracks_from(site, *ends_m):
-        steps, length_m = count_steps(tracks), lengths_m[chosen]
-        if cell_m is not None:
-            # If the map's cells are finer than the terrain's, take about one sample for each.
-            fine = np.minimum(length_m / (1.25 * cell_m), MAX_STEPS).astype(np.intp)
-            steps = np.maximum(steps, fine * spokes.is_shared[chosen])
+        steps = np.fmax(count_steps(tracks), least[chosen]).astype(np.intp)
         cuts = np.flatnonzero(np.diff(np.cumsum(steps) // _SAMPLES_AT_ONCE)) + 1
         for start, stop in pairwise([0, *cuts.tolist(), len(steps)]):
             checkpoint()
-            part = slice(start, stop)
-            step_m = length_m[part] / steps[part]
-            yield spokes.take(chosen[part]), tracks[part], ground, steps[part], step_m
+            first_sample = starts_of(steps[start:stop] + 1)
+            samples = sample_profiles(ground, tracks[start:stop], first_sample)
+            yield Profiles(spokes.take(chosen[start:stop]), first_sample, *samples)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _sample_clutter(
     clutter_m: Floats,
     cover: Cover,

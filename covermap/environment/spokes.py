@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.constants import MIN_DISTANCE_M
 from covermap.environment.path_ends import PathEnds
 
 _RING_RATIO = 2 ** (1 / 3)
@@ -63,6 +64,11 @@ class Spokes(NamedTuple):
             np.concatenate([near, far[order]]),
             np.concatenate([np.ones(len(near)), along / 2**_ALONG_BITS]),
         )
+
+    @property
+    def length_m(self) -> Floats:
+        """Of each radial, and at least `MIN_DISTANCE_M`."""
+        return np.maximum(np.sqrt(self.east_m**2 + self.north_m**2), MIN_DISTANCE_M)
 
     def take(self, radials: Ints) -> Self:
         """Some of the radials, with their paths."""

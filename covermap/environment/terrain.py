@@ -23,7 +23,13 @@ from covermap.core.site import Site
 from covermap.environment.elevation import OpenFiles, Source
 from covermap.environment.frame import MAX_REACH_M, Frame
 from covermap.environment.height_grid import HeightGrid
-from covermap.environment.profiles import BLOCK_CELLS, Ground, mark_blocks, sample_cells
+from covermap.environment.profiles import (
+    BLOCK_CELLS,
+    Ground,
+    count_blocks,
+    mark_blocks,
+    sample_cells,
+)
 from covermap.environment.rasters import outline, transformer, wrap_longitude
 from covermap.environment.sea import Sea
 from covermap.environment.sources import (
@@ -296,9 +302,9 @@ class Terrain:
             return self._ground
 
     def _room_for(self, blocks: int) -> Ground:
-        """Memory is taken only as it is filled. Slot 0 stands for a block that is not held."""
+        """Memory is taken only as it is filled."""
         cells = self.source.rows, self._columns
-        slots = np.zeros([-(-each // BLOCK_CELLS) for each in cells], np.int32)
+        slots = np.zeros(count_blocks(*cells), np.int32)
         shape = min(blocks, slots.size) + 1, BLOCK_CELLS + 1, BLOCK_CELLS + 1
         return Ground(np.empty(shape, np.float32), np.empty(shape, bool), slots, *cells)
 

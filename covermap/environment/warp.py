@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from covermap.core.arrays import Flags, Floats
-from covermap.core.compiled import njit
+from covermap.core.compiled import kernel
 
 TOLERANCE = 1e-4  # in the units of the result, at the probes of a patch
 
@@ -52,7 +52,7 @@ class Warp:
         return cubic.reshape(4, 4, 2) if fits else np.full((4, 4, 2), np.nan)
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _evaluate(
     cubics: Floats, is_tried: Flags, x_m: Floats, y_m: Floats, values: Floats, untried: Flags
 ) -> bool:

@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from covermap.core.arrays import Floats
-from covermap.core.compiled import njit
+from covermap.core.arrays import Floats, Ints
+from covermap.core.compiled import kernel, kernel_part
 from covermap.core.constants import EARTH_RADIUS_M
 from covermap.environment.paths import Paths
-from covermap.environment.profiles import MAX_STEPS, Ground, sample_profile
-from covermap.environment.radials import FILLED, MISSING
 from covermap.propagation.link import Values
 
 # ITU-R P.1546 averages the terrain from 3 to 15 km, or over the last 80% of a shorter path.
@@ -26,8 +24,6 @@ class ProfileMetrics(NamedTuple):
     smooth_edge: Floats  # if the ground ran evenly from one end to the other
     mean_rise_m: Floats  # of the average terrain above the site's ground
     lowest_m: Floats
-    unknown_m: Floats  # how much of the path's length has no terrain
-    filled_m: Floats  # and how much lies over filled voids
     site_m: Floats  # the ground's height at each end, and its mean along the whole path
     place_m: Floats
     mean_m: Floats
@@ -35,21 +31,14 @@ class ProfileMetrics(NamedTuple):
 
 def measure_profiles(paths: Paths, k_factor: float) -> ProfileMetrics:
     """Measure each path's own profile. Missing or suspect terrain is tallied in `paths.caveats`."""
-    terrain, site, shape = paths.scene.terrain, paths.site, paths.distance_m.shape
-    assert terrain is not None
-    distance_m = paths.distance_m.ravel()
-    rx_height_m = np.broadcast_to(paths.rx_height_m, shape).ravel()
-    columns = np.empty((len(ProfileMetrics._fields), distance_m.size))
-    for places, tracks, ground in terrain.tracks_from(site, paths.x_m.ravel(), paths.y_m.ravel()):
-        columns[:, places] = _measure_tracks(
-            ground, tracks, distance_m[places], float(site.height_m), rx_height_m[places], k_factor
-        ).T
-    relief = ProfileMetrics(*columns.reshape(len(columns), *shape))
-
-    tally = paths.caveats.add
-    tally(MISSING, relief.unknown_m[relief.unknown_m > 0], "m missing")
-    tally(FILLED, relief.filled_m[relief.filled_m > 0], "m filled")
-    tally(
+    columns = np.empty((len(ProfileMetrics._fields), paths.x_m.size))
+    for places, fan in paths.fans(with_clutter=False, shared=False):
+        _measure(
+            fan.ground_m, fan.first_sample, paths.distance_m.ravel()[places],
+            float(paths.site.height_m), fan.rx_height_m, float(k_factor), places, columns,
+        )  # fmt: skip
+    relief = ProfileMetrics(*columns.reshape(len(columns), *paths.x_m.shape))
+    paths.caveats.add(
         "Some paths cross ground lower than any dry land: set sea floor to 0 m in the terrain",
         relief.lowest_m[relief.lowest_m < LOWEST_LAND_M],
         "m",
@@ -73,30 +62,34 @@ def edge_of_profiles(
     return each(profile_m, distance_m, tx_height_m, rx_height_m, k_factor)
 
 
-@njit(cache=True, nogil=True)
-def _measure_tracks(
-    ground: Ground,
-    tracks: Floats,
+@kernel
+def _measure(
+    ground_m: Floats,
+    first_sample: Ints,
     distance_m: Floats,
     tx_height_m: float,
     rx_height_m: Floats,
     k_factor: float,
-) -> Floats:
-    """A row for each track, in the order of `ProfileMetrics`."""
-    out = np.empty((len(tracks), 9))
-    buffer = np.empty(MAX_STEPS + 1)
-    for i, length_m in enumerate(distance_m):
-        profile_m, unknown, filled = sample_profile(ground, tracks[i], buffer)
-        out[i, 0], out[i, 1] = _edges(profile_m, length_m, tx_height_m, rx_height_m[i], k_factor)
-        out[i, 2] = _mean_rise_m(profile_m, length_m)
-        out[i, 3] = profile_m.min()
-        out[i, 4], out[i, 5] = unknown * length_m, filled * length_m
-        out[i, 6], out[i, 7] = profile_m[0], profile_m[-1]
-        out[i, 8] = (profile_m.sum() - (out[i, 6] + out[i, 7]) / 2) / (len(profile_m) - 1)
-    return out
+    places: Ints,
+    out: Floats,
+) -> None:
+    """Fill each place's column of `out`, in the order of `ProfileMetrics`."""
+    for i in range(len(places)):
+        profile_m, length_m, at = (
+            ground_m[first_sample[i] : first_sample[i + 1]],
+            distance_m[i],
+            places[i],
+        )
+        out[0, at], out[1, at] = _edges(profile_m, length_m, tx_height_m, rx_height_m[i], k_factor)
+        lowest_m, total_m = math.inf, -(profile_m[0] + profile_m[-1]) / 2
+        for height_m in profile_m:
+            lowest_m, total_m = min(lowest_m, height_m), total_m + height_m
+        out[2, at], out[3, at] = _mean_rise_m(profile_m, length_m), lowest_m
+        out[4, at], out[5, at] = profile_m[0], profile_m[-1]
+        out[6, at] = total_m / (len(profile_m) - 1)
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _edges(
     profile_m: Floats, distance_m: float, tx_height_m: float, rx_height_m: float, k_factor: float
 ) -> tuple[float, float]:
@@ -119,14 +112,14 @@ def _edges(
 Horizons = tuple[float, float, float]
 
 
-@njit(cache=True, nogil=True)
+@kernel_part
 def _with_point(so_far: Horizons, height_m: float, t: float, weight: float) -> Horizons:
     """The steepest slopes from each end, h / t and h / (1 - t), and their smallest product."""
     from_tx, from_rx = height_m * weight * (1 - t), height_m * weight * t
     return max(so_far[0], from_tx), max(so_far[1], from_rx), min(so_far[2], from_tx * from_rx)
 
 
-@njit(cache=True, nogil=True)
+@kernel_part
 def _edge(horizons: Horizons, distance_m: float) -> float:
     """At a wavelength of 1 m, v squared is 2 / d times the product of an edge's two slopes.
 
@@ -139,7 +132,7 @@ def _edge(horizons: Horizons, distance_m: float) -> float:
     return -math.sqrt(2 * nearest / distance_m)
 
 
-@njit(cache=True, nogil=True)
+@kernel_part
 def _mean_rise_m(profile_m: Floats, distance_m: float) -> float:
     """The exact mean of the piecewise linear profile, so it has no step as the path lengthens."""
     last = (len(profile_m) - 1) * min(AVERAGE_TO_M / distance_m, 1.0)

@@ -17,7 +17,6 @@ from covermap.environment.crossings import (
 )
 from covermap.environment.obstacles import rays_in_batches
 from covermap.environment.paths import Paths
-from covermap.environment.profiles import MAX_STEPS, Ground, sample_profile
 from covermap.propagation.vogler import edges_loss_db
 
 _SAME_WALL_M = 0.01
@@ -31,22 +30,18 @@ def over_roofs_db(paths: Paths) -> Floats:
     """
     loss_db = np.full(paths.x_m.size, np.inf)
     if (layer := paths.scene.obstacles.get("buildings")) is not None:
-        for places, rays, ground, tracks in rays_in_batches(paths, paths.scene.terrain):
-            loss_db[places] = _sweep(layer.cover, layer.footprints, rays, ground, tracks)
+        for places, rays in rays_in_batches(paths, paths.scene.terrain):
+            loss_db[places] = _sweep(layer.cover, layer.footprints, rays)
     return loss_db.reshape(paths.x_m.shape)
 
 
 @njit(cache=True, nogil=True, error_model="numpy")
-def _sweep(
-    cover: Cover, footprints: Footprints, rays: Rays, ground: Ground, tracks: Floats
-) -> Floats:
+def _sweep(cover: Cover, footprints: Footprints, rays: Rays) -> Floats:
     loss_db = np.full(len(rays.east_m), np.inf)
     most = sum(cover.classes.shape) + 2 * PIECES_OFF_GRID + 4
     cells, breaks = np.empty(most, np.int64), np.empty(most)
     walls, roofs = np.empty(len(footprints.edges_m)), np.empty((len(footprints.edges_m), 2))
     met_by = np.full(len(footprints.kind), -1)  # the last ray to have met each footprint
-    buffer = np.empty(MAX_STEPS + 1)
-    ground_m: Floats = np.zeros(2)
     for i in range(len(loss_db)):
         line = (rays.x_m, rays.y_m, rays.east_m[i], rays.north_m[i])
         length_m = math.hypot(line[2], line[3])
@@ -57,8 +52,7 @@ def _sweep(
         if not count:
             loss_db[i] = 0.0
             continue
-        if len(tracks):
-            ground_m = sample_profile(ground, tracks[i], buffer)[0]
+        ground_m = rays.ground_m[rays.first_sample[i] : rays.first_sample[i + 1]]
         heights_m = rays.height_m, rays.rx_height_m[i]
         profile_m = _edge_profile(roofs[:count], heights_m, length_m, ground_m, rays.earth_radius_m)
         loss_db[i] = edges_loss_db(profile_m, rays.wavelength_m)

@@ -5,10 +5,10 @@ radial to the next. Both hulls contain the horizon point whatever the curvature.
 """
 
 from covermap.core.arrays import Floats, Ints
-from covermap.core.compiled import njit
+from covermap.core.compiled import kernel_part
 
 
-@njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+@kernel_part
 def extend_hull(hull: Ints, size: int, values: Floats, sample: int) -> int:
     """Add a sample to the upper hull of `values`, and return the hull's new size."""
     while size > 1:
@@ -21,7 +21,7 @@ def extend_hull(hull: Ints, size: int, values: Floats, sample: int) -> int:
     return size + 1
 
 
-@njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+@kernel_part
 def tx_horizon(hull: Ints, size: int, gradient: Floats, dip: float) -> tuple[int, float]:
     """The sample that stands highest as seen from the transmitter, and its angle.
 
@@ -39,7 +39,7 @@ def tx_horizon(hull: Ints, size: int, gradient: Floats, dip: float) -> tuple[int
     return hull[low], gradient[hull[low]] - dip * hull[low]
 
 
-@njit(cache=True, nogil=True, error_model="numpy", forceinline=True)
+@kernel_part
 def rx_horizon(
     hull: Ints,
     size: int,

@@ -67,6 +67,7 @@ def _two_ray_db(path: ItmGeometry, settings: ItmSettings, distance_m: Floats) ->
     # Above π/2 the phase lag is compressed towards π, so that the curve has no nulls.
     lag = 2 * settings.wave_number * tx_m * rx_m / distance_m
     lag = np.where(lag > np.pi / 2, np.pi - (np.pi / 2) ** 2 / lag, lag)
-    cosine = np.cos(lag)
-    field = (cosine + boost * real) ** 2 + (boost * imaginary - np.sqrt(1 - cosine**2)) ** 2
+    tangent = np.tan(lag / 2)  # unlike the sine and cosine, it is vectorised
+    twice = 2 / (1 + tangent**2)
+    field = (twice - 1 + boost * real) ** 2 + (boost * imaginary - twice * tangent) ** 2
     return -10 * np.log10(field)

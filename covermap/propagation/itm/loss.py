@@ -12,7 +12,7 @@ from covermap.propagation.itm.scatter import scatter_db, scatter_onset_m
 from covermap.propagation.itm.settings import ItmSettings
 from covermap.propagation.itm.variability import quantile_db
 
-_BLOCK = 4096  # paths at a time, so that the arrays stay in the processor's cache
+_BLOCK = 8192  # paths at a time, so that the arrays stay in the processor's cache
 
 
 def transmission_loss_db(

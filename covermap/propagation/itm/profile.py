@@ -1,11 +1,12 @@
 """Point-to-point mode: the geometry of every path of a fan, measured from its terrain."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from covermap.core.arrays import Floats, Ints
-from covermap.core.compiled import njit
+from covermap.core.compiled import kernel, kernel_part
 from covermap.environment.fan import Fan
 from covermap.propagation.itm.geometry import (
     EARTH_CURVATURE,
@@ -14,11 +15,21 @@ from covermap.propagation.itm.geometry import (
     typical_horizons,
 )
 from covermap.propagation.itm.horizons import extend_hull, rx_horizon, tx_horizon
-from covermap.propagation.itm.irregularity import MOST_POINTS, measure_irregularity_m
+from covermap.propagation.itm.irregularity import POINTS, measure_irregularity_m
 from covermap.propagation.itm.settings import SURFACE_REFRACTIVITY_RANGE_N
 from covermap.propagation.link import Values
 
-_effective_curvature = njit(cache=True, nogil=True)(effective_curvature)
+_effective_curvature = kernel_part(effective_curvature)
+
+
+class _Scratch(NamedTuple):
+    """Room for the work on one radial."""
+
+    tables: Floats  # the rows of `_tabulate`
+    hulls: Ints
+    points_m: Floats  # these three are for `measure_irregularity_m`
+    keys: Ints
+    deciles: Ints
 
 
 def measure_geometry(fan: Fan, tx_height_m: Values, refractivity_n: Values) -> ItmGeometry:
@@ -29,9 +40,17 @@ def measure_geometry(fan: Fan, tx_height_m: Values, refractivity_n: Values) -> I
     each = np.ones(len(fan.step_m))
     mast_m, distance_m = tx_height_m * each, fan.distance_m
     found = np.empty((9, len(distance_m)))
+    longest = fan.steps.max(initial=0) + 2
+    scratch = _Scratch(
+        np.zeros((6, longest)),
+        np.empty((2, longest), np.int64),
+        np.empty(3 * POINTS),
+        np.empty(POINTS, np.int32),
+        np.zeros(2, np.int32),
+    )
     _measure_fan(
         fan.ground_m, fan.first_sample, fan.step_m, fan.first_path, fan.steps, fan.rx_height_m,
-        mast_m, refractivity_n * each, found,
+        mast_m, refractivity_n * each, scratch, found,
     )  # fmt: skip
     surface_n, radius_m, delta_h_m = found[:3]
     effective_m, horizon_m, angle = found[3:].reshape(3, 2, -1)
@@ -51,7 +70,7 @@ def measure_geometry(fan: Fan, tx_height_m: Values, refractivity_n: Values) -> I
     )  # fmt: skip
 
 
-@njit(cache=True, nogil=True)
+@kernel
 def _measure_fan(
     ground_m: Floats,
     first_sample: Ints,
@@ -61,6 +80,7 @@ def _measure_fan(
     rx_height_m: Floats,
     tx_height_m: Floats,
     refractivity_n: Floats,
+    scratch: _Scratch,
     found: Floats,
 ) -> None:
     for radial in range(len(step_m)):
@@ -69,11 +89,11 @@ def _measure_fan(
             samples_m = ground_m[first_sample[radial] :][: steps[stop - 1] + 1]
             _measure_radial(
                 samples_m, step_m[radial], steps[first:stop], tx_height_m[radial],
-                rx_height_m[first:stop], refractivity_n[radial], found[:, first:stop],
+                rx_height_m[first:stop], refractivity_n[radial], scratch, found[:, first:stop],
             )  # fmt: skip
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel_part
 def _measure_radial(
     ground_m: Floats,
     step_m: float,
@@ -81,15 +101,16 @@ def _measure_radial(
     tx_height_m: float,
     rx_heights_m: Floats,
     refractivity_n: float,
+    scratch: _Scratch,
     found: Floats,
 ) -> None:
     """Fill a column of `found` for each path. A clear path's horizons are its own length."""
-    count, tx_m = len(ground_m), ground_m[0] + tx_height_m
-    range_m, gradient, bent_m, summit_m, sums_m, moments_m = _tabulate(ground_m, step_m, tx_m)
-    tx_hull, rx_hull = np.empty(count, np.int64), np.empty(count, np.int64)
+    tables, hulls, points_m, keys, deciles = scratch
+    tx_m, tx_hull, rx_hull = ground_m[0] + tx_height_m, hulls[0], hulls[1]
+    range_m, gradient, bent_m, summit_m, sums_m, moments_m = _tabulate(
+        ground_m, step_m, tx_m, tables
+    )
     tx_size = rx_size = hulled = 0
-    points_m, next_m = np.empty(MOST_POINTS), np.empty(MOST_POINTS)
-    keys, deciles = np.empty(MOST_POINTS, np.int64), np.zeros(2, np.int64)
     lowest_n, highest_n = SURFACE_REFRACTIVITY_RANGE_N
 
     for path in range(len(path_steps)):
@@ -131,7 +152,7 @@ def _measure_radial(
 
         found[0, path], found[1, path] = surface_n, 1 / curvature
         found[2, path] = measure_irregularity_m(
-            ground_m, start, end, step_m, points_m, next_m, keys, deciles
+            ground_m, start, end, step_m, points_m, keys, deciles
         )
         found[3, path] = tx_height_m + max(ground_m[0] - tx_plane_m, 0.0)
         found[4, path] = rx_height_m + max(ground_m[steps] - rx_plane_m, 0.0)
@@ -139,16 +160,15 @@ def _measure_radial(
         found[7, path], found[8, path] = tx_angle, rx_angle
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel_part
 def _tabulate(
-    ground_m: Floats, step_m: float, tx_m: float
+    ground_m: Floats, step_m: float, tx_m: float, tables: Floats
 ) -> tuple[Floats, Floats, Floats, Floats, Floats, Floats]:
     """Per-sample arrays that a radial's paths share. The running sums exclude their own sample."""
-    count = len(ground_m)
-    range_m, gradient, bent_m = np.zeros(count), np.zeros(count), np.zeros(count)
-    summit_m, sums_m, moments_m = ground_m.copy(), np.zeros(count + 1), np.zeros(count + 1)
-    sums_m[1] = ground_m[0]
-    for sample in range(1, count):
+    range_m, gradient, bent_m = tables[0], tables[1], tables[2]
+    summit_m, sums_m, moments_m = tables[3], tables[4], tables[5]
+    summit_m[0] = sums_m[1] = ground_m[0]
+    for sample in range(1, len(ground_m)):
         height_m = ground_m[sample]
         range_m[sample] = range_m[sample - 1] + step_m  # added up: see _rx_horizon_m
         gradient[sample] = (height_m - tx_m) / range_m[sample]
@@ -159,7 +179,7 @@ def _tabulate(
     return range_m, gradient, bent_m, summit_m, sums_m, moments_m
 
 
-@njit(cache=True, nogil=True)
+@kernel_part
 def _rx_horizon_m(steps: int, step_m: float, start: float, rx_edge: int) -> float:
     """The distance to the receiver's horizon, rounded as NTIA's is wherever that matters.
 
@@ -176,7 +196,7 @@ def _rx_horizon_m(steps: int, step_m: float, start: float, rx_edge: int) -> floa
     return left_m
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel_part
 def _fitted_m(
     ground_m: Floats,
     sums_m: Floats,

@@ -74,6 +74,8 @@ def quantile_db(reference_db: Floats, path: ItmGeometry, settings: ItmSettings) 
 def _deviation_db(path: ItmGeometry, settings: ItmSettings, effective_km: Floats) -> Floats:
     """How far the signal stands above its median (5.9 to 5.11)."""
     z_time, z_location, z_situation = deviates(settings)
+    if not (z_time.any() or z_location.any() or z_situation.any()):
+        return np.zeros(())
     mode, dropped = settings.mdvar % 10, settings.mdvar // 10
     phase = settings.wave_number * path.irregularity_m(path.distance_m)
     time_db = _time_spread_db(settings, effective_km, z_time)
@@ -131,4 +133,4 @@ def _deviate(pct: Values) -> Floats:
     t = np.sqrt(-2 * np.log(np.minimum(pct, 100 - pct) / 100))
     above = 2.515516 + t * (0.802853 + t * 0.010328)
     below = 1 + t * (1.432788 + t * (0.189269 + t * 0.001308))
-    return np.where(pct > 50, -1, 1) * (t - above / below)
+    return np.sign(50 - pct) * (t - above / below)

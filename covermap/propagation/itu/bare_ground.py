@@ -9,13 +9,15 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from covermap.core.arrays import Floats, Ints
-from covermap.core.compiled import njit
+from covermap.core.compiled import kernel, njit
 from covermap.environment.paths import Paths
 from covermap.propagation.itu.geometry import LEAST_HEIGHT_M
 from covermap.propagation.itu.kernels import smooth_edge
 
 # A maximum is the same in any order, so this changes no result. Heights are never NaN.
-_ANY_ORDER = {"nnan", "nsz"}
+_in_any_order = njit(
+    fastmath={"nnan", "nsz"}, forceinline=True, _nrt=False, no_cpython_wrapper=True
+)
 
 
 class BareGround(NamedTuple):
@@ -40,14 +42,17 @@ class BareGround(NamedTuple):
             float(paths.site.height_m),
         )
         for places, fan in paths.fans(with_clutter=False):
+            at = np.arange(fan.steps.max() + 1.0)
+            inverse = 1 / np.maximum(at, 1)
             _measure(
                 fan.ground_m, fan.first_sample, fan.step_m, fan.first_path, fan.steps,
-                tx_height_m, fan.rx_height_m, radius_km, places, found,
+                tx_height_m, fan.rx_height_m, radius_km, at, inverse, inverse[::-1].copy(), places,
+                found,
             )  # fmt: skip
         return cls(*found.reshape(len(found), *paths.x_m.shape))
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _measure(
     samples_m: Floats,
     first_sample: Ints,
@@ -57,16 +62,13 @@ def _measure(
     tx_height_m: float,
     rx_heights_m: Floats,
     radius_km: float,
+    at: Floats,
+    inverse: Floats,
+    inverse_back: Floats,
     places: Ints,
     found: Floats,
 ) -> None:
-    most = 0
-    for n in path_steps:
-        most = max(most, n)
-    at, inverse, inverse_back = np.empty(most + 1), np.empty(most + 1), np.empty(most + 1)
-    for i in range(most + 1):
-        at[i], inverse[i], inverse_back[most - i] = i, 1 / i, 1 / i
-
+    most = len(at) - 1
     for radial in range(len(steps_m)):
         ground_m, step_km = samples_m[first_sample[radial] :], steps_m[radial] / 1000
         tx_m, drop = ground_m[0] + tx_height_m, 500 * step_km**2 / radius_km
@@ -113,7 +115,7 @@ def _measure(
                 found[row, places[path]] = figures[row]
 
 
-@njit(cache=True, nogil=True, fastmath=_ANY_ORDER, forceinline=True)
+@_in_any_order
 def _look_back(
     ground_m: Floats, at: Floats, back: Floats, n: int, tx_m: float, ray: float, drop: float
 ) -> tuple[float, float, float]:
@@ -129,7 +131,7 @@ def _look_back(
     return slope, flat_slope, highest_m
 
 
-@njit(cache=True, nogil=True, fastmath=_ANY_ORDER, forceinline=True)
+@_in_any_order
 def _nearest_miss(
     ground_m: Floats,
     at: Floats,

@@ -8,7 +8,7 @@ and its two *slopes* are that excess over its distance from each antenna.
 import numpy as np
 
 from covermap.core.arrays import Floats, Ints
-from covermap.core.compiled import njit
+from covermap.core.compiled import kernel_part, njit
 from covermap.environment.fan import INLAND, SEA
 
 compiled = njit(cache=True, nogil=True, error_model="numpy")
@@ -196,7 +196,7 @@ def find_smooth_edges(
     return edges
 
 
-@compiled
+@kernel_part
 def smooth_edge(x: Floats, d: float, tx: float, rx: float, drop: float) -> float:
     """The signed product of slopes of Bullington's edge, with samples `x` on a smooth earth.
 
@@ -223,7 +223,7 @@ def smooth_edge(x: Floats, d: float, tx: float, rx: float, drop: float) -> float
     return -least
 
 
-@compiled
+@kernel_part
 def _around(x: Floats, at: float) -> tuple[float, float]:
     low, high = 0, len(x) - 1
     while low < high:
@@ -235,7 +235,7 @@ def _around(x: Floats, at: float) -> tuple[float, float]:
     return x[max(low - 1, 0)], x[low]
 
 
-@compiled
+@kernel_part
 def _smooth_excess_m(at: float, length_km: float, tx_m: float, rx_m: float, drop: float) -> float:
     return drop * at * (length_km - at) - tx_m - (rx_m - tx_m) * at / length_km
 

@@ -111,7 +111,7 @@ def left_out_db(paths: Paths, bare_db: Values) -> Floats:
     """About what the usual surroundings of each place would add to a loss over bare ground."""
     end_db = _end_db(paths.site.frequency_mhz, paths.rx_height_m, 0.0, rank_of(None))
     shadow_db = np.maximum(bare_db, 0)
-    return (np.hypot(shadow_db, end_db) - shadow_db) * _obstructed_share(paths.distance_m)
+    return (np.sqrt(shadow_db**2 + end_db**2) - shadow_db) * _obstructed_share(paths.distance_m)
 
 
 def troposcatter_db(link: Link, angle_mrad: Floats) -> Floats:
