@@ -1,11 +1,11 @@
 """Values at some of a tile's cells, in the form in which a stage of a map is kept."""
 
-import io
 import json
+import math
+import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Self
-from zipfile import BadZipFile
 
 import numpy as np
 
@@ -45,23 +45,33 @@ class CellTable:
 
     @classmethod
     def parse(cls, data: bytes | None) -> Self:
-        """Empty if there are no data, or they are cut short or fail their checksums."""
-        try:
-            with np.load(io.BytesIO(data or b""), allow_pickle=False) as file:
-                arrays = dict(file)
-            return cls(arrays.pop("cells"), arrays, json.loads(arrays.pop("facts").item()))
-        except (BadZipFile, EOFError, KeyError, ValueError):
+        """Empty if there are no data, or they fail their checksum. The arrays are views of them."""
+        if not data or data[-4:] != zlib.crc32(memoryview(data)[:-4]).to_bytes(4):
             return cls()
+        start, arrays = data.index(b"\n") + 1, {}
+        facts, layout = json.loads(data[:start])
+        for name, dtype, shape in layout:
+            arrays[name] = np.frombuffer(data, dtype, math.prod(shape), start).reshape(shape)
+            start += arrays[name].nbytes
+        return cls(arrays.pop("cells"), arrays, facts)
 
     def to_bytes(self) -> bytes:
-        content: dict[str, Any] = {"cells": self.cells, "facts": json.dumps(self.facts)}
-        np.savez(file := io.BytesIO(), allow_pickle=False, **content, **self.arrays)
-        return file.getvalue()
+        """A line of JSON, the arrays and a checksum. A map reads hundreds, so npz is too slow."""
+        arrays = {**self.arrays, "cells": self.cells}
+        widest_first = sorted(arrays.items(), key=lambda item: -item[1].itemsize)  # so, aligned
+        layout = [(name, values.dtype.str, values.shape) for name, values in widest_first]
+        header = json.dumps([self.facts, layout]).encode()
+        header += b" " * (7 - len(header) % 8) + b"\n"
+        content = b"".join([header, *(np.ascontiguousarray(each).data for _, each in widest_first)])
+        return content + zlib.crc32(content).to_bytes(4)
 
     def lacking(self, cells: Ints) -> Ints:
-        return cells[self._positions(cells) < 0]
+        return cells[:0] if np.array_equal(cells, self.cells) else cells[self._positions(cells) < 0]
 
     def at(self, cells: Ints) -> dict[str, Floats]:
+        """Arrays of their own, which may be written to."""
+        if np.array_equal(cells, self.cells):
+            return {name: values.copy() for name, values in self.arrays.items()}
         positions = self._positions(cells)
         return {name: values.take(positions, axis=-1) for name, values in self.arrays.items()}
 

@@ -39,9 +39,10 @@ class ByteCache(Protocol):
 
 
 class _Fit(NamedTuple):
-    """A group's fit, and the place and hash of each of its local means."""
+    """A group's fit, and the site, place and hash of each of its local means."""
 
     digest: str
+    site: Ints
     x_m: Floats
     y_m: Floats
     hashes: Ints
@@ -57,6 +58,7 @@ class StageCache:
     cache: ByteCache
     exact: bool
     setting: str  # a digest of what every site's prior depends on
+    sites: tuple[str, ...]  # and of each site
     fits: dict[int, _Fit]
 
     @classmethod
@@ -65,15 +67,15 @@ class StageCache:
         setting, scene, fits = model.setting, model.scene, dict[int, _Fit]()
         layers = scene_digest(scene, model.sites, setting.options.terrain)
         if layers is None or not setting.prior.is_built_in:  # a user's code has no digest
-            return cls(cache, exact, "", {})
+            return cls(cache, exact, "", (), {})
         for group, own in model.grouped_readings():
             if len(own) or scene.layer_names:  # a bare formula is quicker to compute than to load
                 hashes = hash_pandas_object(own, index=False).to_numpy()
-                places_m = own["x_m"].to_numpy(float), own["y_m"].to_numpy(float)
-                fit = _Fit(digest(group.fingerprint, hashes), *places_m, hashes)
+                site, x_m, y_m = (own[name].to_numpy() for name in ("site", "x_m", "y_m"))
+                fit = _Fit(digest(group.fingerprint, hashes), site, x_m, y_m, hashes)
                 fits |= dict.fromkeys(group.design.sites.tolist(), fit)
         shared = digest(FORMAT, __version__, layers, setting.prior, setting.rx_height_m)
-        return cls(cache, exact, shared, fits)
+        return cls(cache, exact, shared, tuple(map(digest, model.sites)), fits)
 
 
 class TileStages:
@@ -127,7 +129,7 @@ class _SiteStages:
     ) -> None:
         self._cache, self._fit = stages.cache, stages.fits[site]
         self._tile, self._model, self._site = tile, model, site
-        key, has_readings = digest(stages.setting, model.sites[site], tile), self._fit.x_m.size > 0
+        key, has_readings = digest(stages.setting, stages.sites[site], tile), self._fit.x_m.size > 0
         self._prior_key = f"prior/{key}"
         # A project's prediction alone has entries of its own, beside those with its readings.
         self._level_key = "level/" + digest(key, model.setting.method, has_readings)
@@ -145,8 +147,9 @@ class _SiteStages:
         wanted = self._lacking
         if kept.cells.size and not self._is_exact:
             if kept.facts["fit"] != fit.digest:
-                moved_db = staleness.moved_db(tile, kept, marks, self._estimate)
-                kept = replace(kept, arrays={**kept.arrays, "moved_db": moved_db})
+                kept = replace(
+                    kept, arrays={**kept.arrays, "moved_db": self._probe(marks, floor_dbm)}
+                )
             far, hidden_by_dbm = staleness.hidden_by_dbm(kept)
             showing = np.hstack([far[hidden_by_dbm > floor_dbm[far]], wanted])
             if kept is self._kept and not showing.size:
@@ -160,6 +163,13 @@ class _SiteStages:
         kept = replace(kept, facts=facts | {"caveats": self._prior.facts["caveats"]})
         self._cache.put(self._level_key, kept.to_bytes())
         return kept
+
+    def _probe(self, marks: dict[str, int], floor_dbm: Floats) -> Floats:
+        if staleness.has_moved_widely(self._kept, floor_dbm, self._estimate):
+            return np.full(self._kept.cells.size, np.inf, np.float32)
+        fit, site, own = self._fit, self._model.sites[self._site], self._fit.site == self._site
+        landmarks = staleness.landmarks(self._tile, site, fit.x_m[own], fit.y_m[own])
+        return staleness.moved_db(self._tile, self._kept, marks, landmarks, self._estimate)
 
     @property
     def _is_exact(self) -> bool:

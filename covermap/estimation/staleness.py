@@ -1,8 +1,9 @@
 """How far a new fit has moved a site's kept levels, judged from a few, and whether that shows.
 
 A tile is cut into square patches. Each is probed at its strongest and its weakest cell, where the
-terms of the trend are at their extremes. The probes are compared with the kept values themselves,
-never with an earlier fit, so small changes cannot add up unseen.
+terms of the trend are at their extremes, and at the site's mast and readings, where the level has
+its finest detail. The probes are compared with the kept values themselves, never with an earlier
+fit, so small changes cannot add up unseen.
 """
 
 from collections.abc import Callable, Mapping
@@ -11,6 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from covermap.core.arrays import Floats, Ints
+from covermap.core.site import Site
 from covermap.estimation.cell_table import CellTable, TileCells
 
 PATCH_CELLS = 8
@@ -19,7 +21,9 @@ _TOLERANCE_DB = 0.07
 # A site this far under a cell's floor is not the best, and is a sixteenth of the interference at
 # most. Its tolerance grows as its share falls, up to a limit.
 _FAINT_DB, _FAINT_TOLERANCE_DB = 12.0, 1.0
-_MOST_REDONE = 0.6
+_MOST_REDONE, _FIRST_LOOK = 0.6, 32
+
+Estimator = Callable[[Ints], Mapping[str, Floats]]  # the present levels and sigmas at some cells
 
 
 def patches(tile: TileCells, row: Ints, column: Ints) -> Ints:
@@ -38,11 +42,29 @@ def survey_marks(tile: TileCells, x_m: Floats, y_m: Floats, hashes: Ints) -> dic
     return {str(patch): int(marks[patch]) for patch in np.flatnonzero(marks)}
 
 
+def landmarks(tile: TileCells, site: Site, x_m: Floats, y_m: Floats) -> Ints:
+    """The cells around the mast, and those that hold the site's local means at these places."""
+    east_m, north_m = (np.indices((3, 3)).reshape(2, -1) - 1) * tile.cell_m
+    row, column = tile.row_and_column(np.r_[x_m, site.x_m + east_m], np.r_[y_m, site.y_m + north_m])
+    within = (np.minimum(row, column) >= 0) & (row < tile.shape[0]) & (column < tile.shape[1])
+    return (row * tile.shape[1] + column)[within]
+
+
+def has_moved_widely(kept: CellTable, floor_dbm: Floats, estimate: Estimator) -> bool:
+    """Whether so many of a few cells show a change that probing every patch would save nothing."""
+    cells = kept.cells[np.linspace(0, kept.cells.size - 1, _FIRST_LOOK).astype(int)]
+    was = kept.at(cells)
+    moved = np.max([np.abs(now - was[name]) for name, now in estimate(cells).items()], axis=0)
+    far, least_dbm = hidden_by_dbm(CellTable(cells, was | {"moved_db": moved}))
+    return np.sum(least_dbm > floor_dbm[far]) > _MOST_REDONE / 2 * cells.size
+
+
 def moved_db(
     tile: TileCells,
     kept: CellTable,
     marks: Mapping[str, int],
-    estimate: Callable[[Ints], Mapping[str, Floats]],
+    landmarks: Ints,
+    estimate: Estimator,
 ) -> Floats:
     """For each kept cell, the largest change at the probes of its patch and of the eight around.
 
@@ -51,7 +73,9 @@ def moved_db(
     """
     patch, moved = patches(tile, *np.divmod(kept.cells, tile.shape[1])), np.zeros(_shape(tile))
     moved.flat[[int(number) for number, _ in marks.items() ^ kept.facts["marks"].items()]] = np.inf
-    probes = _extremes(patch, kept.arrays["level_dbm"])
+    is_probe = np.isin(kept.cells, landmarks, kind="table")
+    is_probe[_extremes(patch, kept.arrays["level_dbm"])] = True
+    probes = np.flatnonzero(is_probe)
     for name, values in estimate(kept.cells[probes]).items():
         np.maximum.at(moved.ravel(), patch[probes], np.abs(values - kept.arrays[name][probes]))
     around = sliding_window_view(np.pad(moved, 1), (3, 3)).max(axis=(2, 3))
@@ -91,4 +115,4 @@ def _extremes(patch: Ints, values: Floats) -> Ints:
         np.maximum.at(highest, patch, signed)
         at_top = np.flatnonzero(signed == highest[patch])
         positions[patch[at_top]] = at_top
-    return np.unique(found[found >= 0])
+    return found[found >= 0]

@@ -88,6 +88,6 @@ def test_only_the_neighbourhood_with_new_readings_is_fitted_and_checked_again(
         fitted.update(survey.design.sites.tolist() if survey.design.means else ())
         return condition(survey, *rest)
 
-    monkeypatch.setattr(Group, "condition", noted)
+    monkeypatch.setattr(Group, "condition", staticmethod(noted))
     api.make("maps", radius_km=1, cell_m=400)
     assert (checks(), 0 in fitted, 27 in fitted) == (3, True, False)
