@@ -1,4 +1,4 @@
-"""What a report's check gains by keeping the hyperparameters, and not learning them in each fold."""
+"""How far a report's check is from one that repeats the whole fit in every fold."""
 
 from unittest.mock import patch
 
@@ -6,20 +6,24 @@ import numpy as np
 
 from benchmarks.surveys import Survey, load_surveys, survey_parser
 from benchmarks.tables import print_table
-from covermap.analysis import held_out, validate
+from covermap.analysis import validate
+from covermap.estimation import group
+from covermap.estimation.fitted import FittedModel
+from covermap.estimation.learning import learn
+
+
+def scores(model: FittedModel) -> np.ndarray:
+    checked = validate(model, -100.0)
+    assert checked is not None
+    return np.array([checked.scores[0].rmse_db, checked.scores[0].inside_90], float)
 
 
 def compare(survey: Survey, readings: int) -> list[float]:
-    """RMSE with the hyperparameters kept, and what keeping them changes in it and in coverage."""
+    """The check's RMSE, and by how much that and its coverage exceed those of whole fits."""
     rows = survey.readings.sample(min(readings, len(survey.readings)), random_state=0)
-    model, scores = survey.fit(rows).fitted, []
-    for relearned_up_to in 0, np.inf:
-        with patch.object(held_out, "RELEARNED_UP_TO", relearned_up_to):
-            checked = validate(model, -100.0)
-        assert checked is not None
-        scores.append((checked.scores[0].rmse_db, checked.scores[0].inside_90))
-    kept, relearned = np.array(scores, float)
-    return [kept[0], *(kept - relearned)]
+    quick = scores(model := survey.fit(rows).fitted)
+    with patch.object(group, "relearn", lambda known, _: learn(known)):
+        return [quick[0], *(quick - scores(model))]
 
 
 def main() -> None:
@@ -34,11 +38,12 @@ def main() -> None:
                 "readings, at most": f"{readings:,}",
                 "RMSE, dB": rmse_db.mean(),
                 "change, mean": f"{gap_db.mean():+.3f}",
-                "change, lowest": f"{gap_db.min():+.3f}",
+                "lowest": f"{gap_db.min():+.3f}",
+                "highest": f"{gap_db.max():+.3f}",
                 "change in the 90% interval's share": f"{gap_inside.mean():+.3f}",
             }
         )
-    print_table(f"Hyperparameters kept, less learned again, over {len(surveys)} surveys", rows)
+    print_table(f"The report's check, less that of whole fits, over {len(surveys)} surveys", rows)
 
 
 if __name__ == "__main__":

@@ -18,9 +18,6 @@ from covermap.estimation.setting import Setting
 
 METHODS = ("covermap", "untuned prior", "tuned prior", "inverse distance", "PyKrige")
 FOLDS, BLOCKS_ACROSS = 4, 8
-# Up to so many local means, each fold learns the hyperparameters afresh. With more, a fold hardly
-# moves them, as `benchmarks.leakage` shows, and those of the whole survey are kept.
-RELEARNED_UP_TO = 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,7 +91,7 @@ def _predictions(
         kept = np.flatnonzero((survey.fold >= 0) & (survey.fold != held))
         at = np.flatnonzero(survey.is_scored & (survey.fold == held))
         known, hidden = means.iloc[kept], means.iloc[at]
-        refitted = group.given_only(setting, known, kept, len(means) <= RELEARNED_UP_TO)
+        refitted = group.given_only(setting, known, kept)
         ours = assemble(setting, known, [refitted]).estimate_observed(
             hidden, group.kriging.observations[at], group.learned.prior_dbm[at]
         )

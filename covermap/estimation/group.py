@@ -13,7 +13,7 @@ from covermap.core.tasks import checkpoint
 from covermap.environment.paths import Paths
 from covermap.estimation.design import GroupDesign, GroupSurvey
 from covermap.estimation.kriging import Kriging
-from covermap.estimation.learning import Learned, learn
+from covermap.estimation.learning import Learned, learn, relearn, screened
 from covermap.estimation.likelihood import Coefficients, NormalEquations, whiten
 from covermap.estimation.observations import Observations
 from covermap.estimation.points import SCALE
@@ -52,12 +52,7 @@ class Group:
     @classmethod
     def condition(cls, survey: GroupSurvey, learned: Learned) -> Self:
         """Solve for the trend and prepare the kriging, with the hyperparameters fixed."""
-        design, screen = survey.design, survey.screen
-        known = replace(
-            survey.observations.scaled(learned.site_scale[survey.observations.site]),
-            residual_db=learned.screened_dbm - survey.expected_dbm,
-            extra_variance=learned.extra_variance,
-        )
+        design, screen, known = survey.design, survey.screen, screened(survey, learned)
         trend_prior = survey.trend_prior
         trend = Coefficients(np.zeros(trend_prior.own.size), trend_prior.covariance)
         if len(known):
@@ -82,12 +77,15 @@ class Group:
             outliers=int(np.sum((known.extra_variance > 0) & ~screen.censored)),
         )
 
-    def given_only(self, setting: Setting, means: DataFrame, index: Ints, relearn: bool) -> Self:
-        """Fitted to some of its local means, which are at `index` among them."""
+    def given_only(self, setting: Setting, means: DataFrame, index: Ints) -> Self:
+        """Fitted afresh to some of its local means, which are at `index` among them.
+
+        Only their paths and their screening are kept, which tell next to nothing of the others.
+        """
         design, known, learned = self.design, self.kriging.observations[index], self.learned[index]
         described = learned.prior_dbm, known.points, known.features
         survey = GroupSurvey.of(design, design.trend_prior(setting), means, *described)
-        return self.condition(survey, learn(survey) if relearn else learned)
+        return self.condition(survey, relearn(survey, learned))
 
     @cached_property
     def fingerprint(self) -> str:

@@ -46,16 +46,20 @@ class Hyperparameters:
         return self.median_scale * np.exp(SITE_SCALE_SD * self.scores[len(_NAMES) :])
 
     def fit(
-        self, observations: Observations, blocks: list[VecchiaBlock], trend_prior: Floats
+        self,
+        observations: Observations,
+        blocks: list[VecchiaBlock],
+        trend_prior: Floats,
+        slack: float = 1,
     ) -> "Hyperparameters":
-        """Maximise the log posterior with L-BFGS-B, starting from these values."""
+        """Maximise the log posterior with L-BFGS-B from these values. `slack` stops it sooner."""
         observations, blocks = _only_those_in(blocks, observations)
 
         def objective(scores: Floats) -> tuple[float, Floats]:
             return replace(self, scores=scores).cost(observations, blocks, trend_prior)
 
         bounds = [SCORE_RANGE] * len(self.scores)
-        options = {"maxfun": 60, "gtol": 0.03, "ftol": 2e-6, "maxcor": 20}
+        options = {"maxfun": 60, "gtol": 0.03, "ftol": 2e-6 * slack, "maxcor": 20}
         best = minimize(objective, self.scores, jac=True, bounds=bounds, options=options)
         return replace(self, scores=best.x)
 

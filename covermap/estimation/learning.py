@@ -18,6 +18,7 @@ from covermap.estimation.vecchia import sample_blocks
 
 # The covariance is learned from this many blocks of about a hundred readings; the trend from all.
 SAMPLED_BLOCKS = 32
+_HASTY_BLOCKS, _HASTY_SLACK = 12, 30
 _ROUNDS, _CENSORED_SWEEPS = 3, 3
 PER_MEAN = ["prior_dbm", "screened_dbm", "extra_variance", "surprise"]
 
@@ -51,6 +52,27 @@ def learn(survey: GroupSurvey) -> Learned:
             break
         found = found.fit(known, sample_blocks(survey.blocks, SAMPLED_BLOCKS), trend_prior)
     return _learned(survey, found.covariance, found.site_scale, known, surprise)
+
+
+def relearn(survey: GroupSurvey, kept: Learned) -> Learned:
+    """Learn the hyperparameters from the start, in haste, with the stand-ins of `kept`."""
+    design, narrow = survey.design, survey.trend_prior
+    found = Hyperparameters.a_priori(design.extent_m, len(design.sites), design.spread_scale)
+    known = screened(survey, replace(kept, site_scale=found.site_scale))
+    if not survey.screen.stuck:
+        sample = sample_blocks(survey.blocks, _HASTY_BLOCKS)
+        equations = NormalEquations.of(whiten(sample, known, found.covariance), narrow.own.size)
+        found = found.fit(known, sample, narrow.widened(equations).covariance, _HASTY_SLACK)
+    return replace(kept, covariance=found.covariance, site_scale=found.site_scale)
+
+
+def screened(survey: GroupSurvey, learned: Learned) -> Observations:
+    """The survey's observations, with these scales and stand-ins."""
+    return replace(
+        survey.observations.scaled(learned.site_scale[survey.observations.site]),
+        residual_db=learned.screened_dbm - survey.expected_dbm,
+        extra_variance=learned.extra_variance,
+    )
 
 
 def rescreen(survey: GroupSurvey, kept: Learned) -> Learned:

@@ -143,12 +143,13 @@ def cost_gradient(
 def _sensitivity(block: WhitenedBlock, trend: Coefficients) -> Floats:
     """The derivative of the cost by each entry of the block's covariance matrix."""
     residual, spread = block.about_trend(trend)
-    own_rows = block.whitener[block.own]
     moments = np.outer(residual[block.own], residual)
     moments += block.design[block.own] @ spread @ block.design.T
     # A parent acts on both sides of the conditional, and the block's own readings on one.
     moments[:, : block.members.parents] *= 2
-    weights = own_rows.T @ (own_rows - moments @ block.whitener)
+    # These two products take most of a fit's time, and a gradient needs few digits.
+    matrix = block.whitener.astype(np.float32)
+    weights = matrix[block.own].T @ (matrix[block.own] - moments.astype(np.float32) @ matrix)
     return (weights + weights.T) / 4
 
 

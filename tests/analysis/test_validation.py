@@ -39,10 +39,9 @@ def test_each_method_that_uses_more_of_the_truth_scores_better(model):
     assert score["inverse distance"].inside_90 is None
 
 
-@pytest.mark.parametrize("each", [3, 8], ids=["hyperparameters learned again", "kept"])
-def test_no_method_sees_the_block_that_it_is_scored_on(each):
-    xy_m = np.repeat(simulated.scatter(25), each, axis=0) + simulated.scatter(25 * each, 20, seed=1)
-    own_db = np.repeat(np.random.default_rng(0).normal(0, 8, 25), each)
+def test_no_method_sees_the_block_that_it_is_scored_on():
+    xy_m = np.repeat(simulated.scatter(25), 8, axis=0) + simulated.scatter(200, 20, seed=1)
+    own_db = np.repeat(np.random.default_rng(0).normal(0, 8, 25), 8)
     survey = simulated.places(xy_m, level_dbm=simulated.decay_dbm(xy_m) + own_db)
     assert all(score.rmse_db > 5 for score in validate(fitted(survey).fitted, -95).scores)
 
