@@ -13,7 +13,7 @@ from covermap.core.arrays import Flags, Floats, Ints
 from covermap.core.compiled import kernel, kernel_part
 
 # How far a block reaches beyond its edge, as a share of its half width.
-OVERLAP = 0.15
+OVERLAP = 0.1
 _QUADRANTS = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]])
 _MAX_DEPTH = 24
 
