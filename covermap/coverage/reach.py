@@ -25,7 +25,8 @@ SMOOTH_SLACK_DB, FITTED_SLACK_DB, ROUGH_SLACK_DB = 1.0, 6.0, 10.0
 # Probes through layers are costly. Up to here, they seldom rule out what free space would carry.
 ROUGH_NEAR_M = 30_000.0
 
-_BLOCKS_BETWEEN_MASTS, _BLOCK_RANGE_M = 10, (1000.0, 8000.0)
+_SMOOTH_BLOCKS, _ROUGH_BLOCKS = 10, 3  # from one mast to the next
+_BLOCK_RANGE_M = 1000.0, 8000.0
 _SHEET_BLOCKS = 16  # a map's blocks are probed so many a side at once, to spread the overhead
 _BLOCKS_AT_ONCE, _BLOCKS_KEPT = 1024, 32_768
 _SUMMIT_SAMPLES = 24
@@ -59,12 +60,13 @@ class Reach:
         self._masts_m = np.array([(site.x_m, site.y_m) for site in sites])
         masts_m = np.unique(self._masts_m, axis=0)
         spacing_m = np.sqrt(np.ptp(masts_m, axis=0).prod() / len(masts_m))
-        self._side_m = float(np.clip(spacing_m / _BLOCKS_BETWEEN_MASTS, *_BLOCK_RANGE_M))
+        self._rough = bool(model.scene.layer_names)
+        between = _ROUGH_BLOCKS if self._rough else _SMOOTH_BLOCKS
+        self._side_m = float(np.clip(spacing_m / between, *_BLOCK_RANGE_M))
 
         self._noise_dbm, self._disturbs = noise_and_interferers(sites)
         sensitivity_dbm = np.array([one_way_budget(site).sensitivity_dbm for site in sites], float)
         self._faintest_dbm = np.fmin(self._noise_dbm[:, 0], sensitivity_dbm)
-        self._rough = bool(model.scene.layer_names)
         smooth_db = FITTED_SLACK_DB if len(model.readings) else SMOOTH_SLACK_DB
         self._slack_db = ROUGH_SLACK_DB if self._rough else smooth_db
         near_m = self._free_space_reach_m(model).clip(
@@ -122,7 +124,7 @@ class Reach:
         gaps_m = np.maximum(np.abs(centres_m[row] - self._masts_m[site]) - self._side_m / 2, 0)
         is_sure[row, site] |= np.hypot(*gaps_m.T) <= self._near_m[site]
 
-        in_doubt = (listed & ~is_sure).any(axis=1)
+        in_doubt: Flags = np.asarray((listed & ~is_sure).any(axis=1))
         probed = zip(*self._probe(model, low_m[in_doubt], listed[in_doubt]), strict=True)
         blocks = {}
         for index, key in enumerate(keys):

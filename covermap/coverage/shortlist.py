@@ -38,6 +38,8 @@ class Shortlist:
         self._located = np.array([site.located for site in model.sites])
         # Bearings start on the beam, or a narrow one could pass between two of them.
         self._ahead = np.radians([(s.azimuth_deg or 0) - s.convergence_deg for s in model.sites])
+        self._low_m = self._masts_m.min(axis=0)[:, None] - NEAR_M
+        self._high_m = self._masts_m.max(axis=0)[:, None] + NEAR_M
         last_m = KDTree(self._masts_m).query(self._masts_m, [SHORTLIST])[0][:, 0]
         radii_m = np.maximum(last_m, 100.0)[:, None] * _RINGS
         self._strength = np.array([self._measure(model, *each) for each in enumerate(radii_m)])
@@ -46,10 +48,13 @@ class Shortlist:
         """By bearing, the milliwatts that the power law starts from at 1 m."""
         checkpoint()
         bearing = self._ahead[site] + np.linspace(0, 2 * np.pi, _BEARINGS, endpoint=False)
-        offsets_m = np.multiply.outer([np.sin(bearing), np.cos(bearing)], radii_m)
-        x_m, y_m = self._masts_m[site, :, None] + offsets_m.reshape(2, -1)
-        level_dbm = model.estimate(site, x_m, y_m).level_dbm.reshape(_BEARINGS, -1)
-        strength = (milliwatts(level_dbm) * radii_m**_EXPONENT).mean(axis=1)
+        mast_m, heading = self._masts_m[site, :, None], np.array([np.sin(bearing), np.cos(bearing)])
+        # Probes stay near the network, since terrain beyond it may have to be downloaded.
+        room_m = np.where(heading > 0, self._high_m - mast_m, mast_m - self._low_m)
+        range_m = np.minimum(radii_m, 1 / (np.abs(heading) / room_m).max(axis=0)[:, None])
+        x_m, y_m = mast_m + (heading[..., None] * range_m).reshape(2, -1)
+        level_dbm = model.estimate(site, x_m, y_m).level_dbm.reshape(range_m.shape)
+        strength = (milliwatts(level_dbm) * range_m**_EXPONENT).mean(axis=1)
         smoothed = (np.roll(strength, -1) + 2 * strength + np.roll(strength, 1)) / 4
         # A few probes may all lie in valleys, so half of the weight goes to the whole circle.
         return np.asarray(smoothed + strength.mean()) / 2

@@ -32,8 +32,7 @@ if TYPE_CHECKING:
     from covermap.environment.terrain import Terrain
 
 _MAX_HASHED_BYTES = 2**28
-# The cells of a fine map share radials, which stay so close that few miss or graze another wall.
-_SHARED_UP_TO_M, _WIDEST_GAP_M = 20.0, 4.0
+_DETAIL_M = 4.0  # between radials that a map's cells share: few then miss or graze another wall
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,10 +50,8 @@ class Obstacles:
         """For each path, the metres obstructed by each kind, and then the layer's known share."""
         site, shape = paths.site, paths.x_m.shape
         own = self.footprints_at(site.x_m, site.y_m)
-        is_fine = paths.cell_m is not None and paths.cell_m <= _SHARED_UP_TO_M
-        gap_m = min(paths.cell_m or 0.0, _WIDEST_GAP_M) if is_fine else None
         out = np.empty((len(self.kinds) + 1, paths.x_m.size))
-        for places, rays in rays_in_batches(paths, terrain, gap_m):
+        for places, rays in rays_in_batches(paths, terrain, _DETAIL_M):
             out[:, places] = measure_crossings(
                 self.cover, self.footprints, own, len(self.kinds), rays
             )
@@ -74,13 +71,13 @@ class Obstacles:
 
 
 def rays_in_batches(
-    paths: PathEnds, terrain: "Terrain | None", gap_m: float | None = None
+    paths: PathEnds, terrain: "Terrain | None", detail_m: float | None = None
 ) -> Iterator[tuple[Ints, Rays]]:
     """The paths as compiled loops take them, each batch with the indices of its places.
 
-    Without a `gap_m` for `Spokes`, each path has its own radial.
+    Without a `detail_m` for `Spokes`, each path has its own radial.
     """
-    site, spokes = paths.site, Spokes.of(paths, gap_m)
+    site, spokes = paths.site, Spokes.of(paths, detail_m)
     rx_height_m = np.broadcast_to(paths.rx_height_m, paths.x_m.shape).ravel()
     start = (site.x_m, site.y_m, site.height_m, LIGHT_M_PER_US / site.frequency_mhz)
     constants = (*map(float, start), STANDARD_K_FACTOR * EARTH_RADIUS_M)

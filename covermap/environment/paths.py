@@ -69,8 +69,8 @@ class Paths(PathEnds):
         terrain = self.scene.terrain
         if terrain is None:
             return np.zeros(self.x_m.shape)
-        site_m = terrain.footing(self.site).height_m
-        return np.nan_to_num(terrain.elevation_m(self.x_m, self.y_m) - site_m)
+        ground_m = terrain.elevation_m(self.x_m, self.y_m)
+        return np.nan_to_num(ground_m - terrain.footing(self.site).height_m)
 
     @cached_property
     def floors_crossed(self) -> Ints:

@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 MISSING = "Terrain is missing along part of some paths, and was continued from the nearest known"
 FILLED = "Some paths cross small voids in the terrain, which were filled from their rims"
 
-_MOST_RADIALS_A_CELL = 3
 _SAMPLES_AT_ONCE, _LEVEL_RADIALS_AT_ONCE = 250_000, 8192
 
 
@@ -43,12 +42,12 @@ def sweep_fans(
     """Yield the paths' terrain in batches: the indices of some places, and their `Fan`."""
     terrain, site, cell_m = scene.terrain, paths.site, paths.cell_m
     assert terrain is not None
-    gap_m, longest_step_m = None, np.inf
+    detail_m, longest_step_m = None, np.inf
     if shared and cell_m is not None:
-        gap_m = min(max(terrain.cell_m(site), cell_m / _MOST_RADIALS_A_CELL), cell_m)
+        detail_m = terrain.cell_m(site)
         longest_step_m = 1.25 * cell_m  # about a sample for each cell, however coarse the terrain
     rx_height_m = np.broadcast_to(paths.rx_height_m, paths.distance_m.shape).ravel()
-    batches = sample_radials(site, Spokes.of(paths, gap_m), terrain, longest_step_m)
+    batches = sample_radials(site, Spokes.of(paths, detail_m), terrain, longest_step_m)
     for spokes, first_sample, ground_m, unknown, filled in batches:
         steps, counts = np.diff(first_sample) - 1, np.diff(spokes.first_path)
         step_m = spokes.length_m / steps
@@ -80,9 +79,10 @@ def sample_radials(
         for start in range(0, len(spokes.east_m), _LEVEL_RADIALS_AT_ONCE):
             checkpoint()
             some = spokes.take(np.arange(len(spokes.east_m))[start:][:_LEVEL_RADIALS_AT_ONCE])
-            first_sample = 2 * np.arange(len(some.east_m) + 1)
-            never = np.zeros(first_sample[-1], bool)
-            yield Profiles(some, first_sample, np.zeros(len(never)), never, never)
+            never = np.zeros(2 * len(some.east_m), bool)
+            yield Profiles(
+                some, np.arange(0, len(never) + 1, 2), np.zeros(len(never)), never, never
+            )
         return
     least = np.minimum(spokes.length_m / longest_step_m, MAX_STEPS) * spokes.is_shared
     ends_m = site.x_m + spokes.east_m, site.y_m + spokes.north_m

@@ -1,7 +1,7 @@
 """The radials from a site that carry its paths: one for each place, or shared ones for a map.
 
 A map's radials are fixed by the site and the cell size, never by the cells asked for, so its values
-do not depend on its tiles. Each ring of distance has just enough radials for a given gap.
+do not depend on its tiles. Each ring of distance has just enough radials to cross every cell.
 """
 
 from typing import NamedTuple, Self
@@ -16,6 +16,7 @@ _RING_RATIO = 2 ** (1 / 3)
 # Within this many cells of the mast, each path has its own radial: snapping it to a shared one
 # would change it too much.
 _OWN_RADIAL_WITHIN = 24
+_MOST_RADIALS_A_CELL = 3
 # A path's ring, spoke and length make one integer, so that one sort puts the paths in order.
 _SPOKE_BITS, _ALONG_BITS = 30, 26
 
@@ -31,13 +32,14 @@ class Spokes(NamedTuple):
     along: Floats  # of each path: its length, as a share of its radial's
 
     @classmethod
-    def of(cls, paths: PathEnds, gap_m: float | None) -> Self:
-        """Radials at most `gap_m` apart for the cells of a map. With None, one for each place."""
+    def of(cls, paths: PathEnds, detail_m: float | None) -> Self:
+        """For a map's cells, radials about `detail_m` apart. With None, one for each place."""
         east_m, north_m = paths.x_m.ravel() - paths.site.x_m, paths.y_m.ravel() - paths.site.y_m
         range_m, count = paths.distance_m.ravel(), paths.x_m.size
-        if gap_m is None or paths.cell_m is None:
+        if detail_m is None or paths.cell_m is None:
             each = np.arange(count + 1)
             return cls(east_m, north_m, np.zeros(count, bool), each, each[:-1], np.ones(count))
+        gap_m = min(max(detail_m, paths.cell_m / _MOST_RADIALS_A_CELL), paths.cell_m)
         is_far = range_m > _OWN_RADIAL_WITHIN * paths.cell_m
         near, far = np.flatnonzero(~is_far), np.flatnonzero(is_far)
 

@@ -149,17 +149,20 @@ class Terrain:
         self._lock = threading.Lock()
         self._columns: int = source.columns
         self._first_column: int = 0
+        frame_lon = None
         if source.crs.is_geographic:
             middle_lon, _ = source.transform * (source.columns / 2, source.rows / 2)
-            self._frame_lon = wrap_longitude(frame.lon, middle_lon)
+            frame_lon = wrap_longitude(frame.lon, middle_lon)
             if not source.transform.b and source.columns >= (
                 turn := round(360 / abs(source.transform.a))
             ):
                 # Roll a global raster's columns so that its seam is opposite the frame.
-                under_frame, _ = ~source.transform * (self._frame_lon, frame.lat)
+                under_frame, _ = ~source.transform * (frame_lon, frame.lat)
                 self._columns, self._first_column = turn, int(under_frame) - turn // 2
         self._transform = source.transform * Affine.translation(self._first_column + 0.5, 0.5)
-        self._to_cells = Warp(self._project)
+        self._to_raster = transformer(frame.crs, source.crs, source.name)
+        self._project = partial(_project, self._to_raster, frame_lon, ~self._transform)
+        self._to_cells: Warp = Warp(self._project)
         self._forget()
 
     def _forget(self) -> None:
@@ -247,10 +250,6 @@ class Terrain:
         return lat, lon
 
     @cached_property
-    def _to_raster(self) -> Transformer:
-        return transformer(self.frame.crs, self.source.crs, self.source.name)
-
-    @cached_property
     def _lowering(self) -> "Lowering":
         from covermap.environment.surface import Lowering
 
@@ -262,16 +261,6 @@ class Terrain:
     def _to_frame(self, columns: Any, rows: Any) -> Floats:
         x, y = self._transform * (columns, rows)
         return np.array(self._to_raster.transform(x, y, direction="INVERSE"))
-
-    def _project(self, x_m: Floats, y_m: Floats) -> Floats:
-        """A (column, row) for each place; NaN where the raster's projection has none."""
-        # pyproj converts a one-element array to a scalar, which numpy deprecates. Lists are safe.
-        places = (x_m.tolist(), y_m.tolist()) if len(x_m) == 1 else (x_m, y_m)
-        projected = np.array(self._to_raster.transform(*places))
-        x, y = np.where(np.isfinite(projected), projected, np.nan)
-        if self.source.crs.is_geographic:
-            x = wrap_longitude(x, self._frame_lon)
-        return np.column_stack(~self._transform * (x, y))
 
     def _with_ground(self, places: Ints, tracks: Floats) -> Iterator[tuple[Ints, Floats, Ground]]:
         """Yield tracks with their blocks, halved by bearing or position to fit `MAX_BLOCKS`."""
@@ -335,6 +324,19 @@ class Terrain:
         if self._sea is not None:
             self._sea.flood(self.source, heights_m, columns[::step], rows[::step])
         return heights_m
+
+
+def _project(
+    to_raster: Transformer, frame_lon: float | None, to_cells: Affine, x_m: Floats, y_m: Floats
+) -> Floats:
+    """A (column, row) for each place; NaN where the raster's projection has none."""
+    # pyproj converts a one-element array to a scalar, which numpy deprecates. Lists are safe.
+    places = (x_m.tolist(), y_m.tolist()) if len(x_m) == 1 else (x_m, y_m)
+    projected = np.array(to_raster.transform(*places))
+    x, y = np.where(np.isfinite(projected), projected, np.nan)
+    if frame_lon is not None:
+        x = wrap_longitude(x, frame_lon)
+    return np.column_stack(to_cells * (x, y))
 
 
 def _with_margin(block: int, cells: int) -> tuple[Ints, Ints]:

@@ -75,7 +75,7 @@ def interferes(a: Site, b: Site) -> bool:
 
 def _overlap(apart_mhz: Floats | float, both_widths_mhz: Floats | float) -> Flags:
     # Adjacent channels touch, give or take rounding.
-    return np.asarray(both_widths_mhz / 2 - abs(apart_mhz) > 1e-6)
+    return np.asarray(both_widths_mhz / 2 - np.abs(apart_mhz) > 1e-6)
 
 
 def noise_notes(sites: Sequence[Site]) -> list[Note]:
