@@ -31,11 +31,11 @@ _TINY = 1e-12
 
 
 @kernel_part
-def _decay(lengths: Lanes) -> Lanes:
-    """exp(-lengths) to 1e-8, as a short series squared five times."""
-    t = min(lengths, 20.0) * (-1 / 32)
-    e = 1.0 + t * (1.0 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120)))))
-    for _ in range(5):
+def _decay(apart: Lanes, per_length: float) -> Lanes:
+    """exp(-apart * per_length) to 3e-7, as a short series squared four times."""
+    t = min(apart * (per_length / 16), 1.25)
+    e = 1.0 - t * (1.0 - t * (1 / 2 - t * (1 / 6 - t * (1 / 24 - t * (1 / 120)))))
+    for _ in range(4):
         e *= e
     return e
 
@@ -86,11 +86,11 @@ def fill_covariance(
             common = same_site + same_mast * mast_shared
             beyond_common, total = _same_side(across) - common, zeros(out)
             for variance, per_m, shared in ground:
-                total += variance * (common + shared * beyond_common) * _decay(distance_m * per_m)
+                total += variance * (common + shared * beyond_common) * _decay(distance_m, per_m)
             if not is_zero(common):
                 for variance, per_across, per_along in polar:
                     lengths = sqrt(across * per_across + along * per_along)
-                    total += variance * common * _decay(lengths)
+                    total += variance * common * _decay(lengths, 1.0)
             store(out, i, j, scale * total)
 
 
@@ -120,7 +120,7 @@ def sum_gradient(
             beyond_common = _same_side(across) - common
             total, by_common, row = zeros(weights), zeros(weights), 0
             for variance, per_m, shared in ground:
-                whole = weight * variance * _decay(distance_m * per_m)
+                whole = weight * variance * _decay(distance_m, per_m)
                 part = whole * (common + shared * beyond_common)
                 _add(by_parameter, row, 0, 2.0 * part)
                 _add(by_parameter, row + 1, 0, part * distance_m * per_m)
@@ -129,7 +129,7 @@ def sum_gradient(
             if not is_zero(common):
                 for variance, per_across, per_along in polar:
                     lengths = sqrt(across * per_across + along * per_along)
-                    whole = weight * variance * _decay(lengths)
+                    whole = weight * variance * _decay(lengths, 1.0)
                     slope = common * whole / (lengths + _TINY)
                     _add(by_parameter, row, 0, 2.0 * common * whole)
                     _add(by_parameter, row + 1, 0, slope * across * per_across)
