@@ -1,4 +1,5 @@
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ from covermap.propagation.declaration import MODELS, Model
 from covermap.propagation.link import Link
 from covermap.propagation.prior import Prior
 from tests import simulated
+from tests.environment.ground import FRAME, hills, write_terrain
 
 pytestmark = pytest.mark.filterwarnings("ignore::covermap.CovermapWarning")
 
@@ -51,6 +53,21 @@ def test_the_model_that_made_a_survey_wins():
     assert "building footprints" in comparison.left_out["dominant-path"]
     named = {entry.prior.model for entry in comparison.entries}
     assert named | {name.partition(":")[0] for name in comparison.left_out} == set(MODELS)
+
+
+@pytest.mark.parametrize("prior", ["terrain-clutter", "bullington", "itm"])
+def test_models_that_share_terrain_profiles_give_the_levels_of_their_maps(tmp_path, prior):
+    terrain = write_terrain(tmp_path / "hills.tif", hills)
+    lat, lon = FRAME.to_degrees(*np.vstack([[0, 0], simulated.scatter(60)]).T)
+    sites = simulated.sites().assign(lat=lat[0], lon=lon[0])
+    survey = pd.DataFrame({"lat": lat[1:], "lon": lon[1:]})
+    with warnings.catch_warnings(action="ignore", category=covermap.CovermapWarning):
+        model = covermap.CoverageModel(sites, prior=prior, terrain=terrain)
+        survey["level_dbm"] = model.predict(survey)["level_dbm"]
+        models = ["terrain-clutter", "bullington", "itm"]
+        entries = compare_models(survey, sites, terrain=terrain, models=models).entries
+    closest = min(entries, key=lambda entry: entry.published.rmse_db)
+    assert (closest.prior.model, closest.published.rmse_db) == (prior, pytest.approx(0, abs=0.01))
 
 
 def test_statistics_equal_scipys():

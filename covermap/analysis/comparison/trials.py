@@ -75,12 +75,15 @@ class _CachedPaths(Paths):
     """Paths whose terrain profiles are sampled once, and reused for every model."""
 
     @cached_property
-    def _sampled(self) -> tuple[list[tuple[Ints, Fan]], Caveats]:
-        fresh = Paths(self.scene, self.site, self.x_m, self.y_m, self.rx_height_m)
-        return list(fresh.fans()), fresh.caveats
+    def _sampled(self) -> dict[bool, tuple[list[tuple[Ints, Fan]], Caveats]]:
+        """By whether they have clutter. These paths are not a map's cells, so none are shared."""
+        return {}
 
-    def fans(self) -> Iterator[tuple[Ints, Fan]]:
-        fans, caveats = self._sampled
+    def fans(self, *, with_clutter: bool = True, shared: bool = True) -> Iterator[tuple[Ints, Fan]]:
+        if with_clutter not in self._sampled:
+            fresh = Paths(self.scene, self.site, self.x_m, self.y_m, self.rx_height_m)
+            self._sampled[with_clutter] = list(fresh.fans(with_clutter=with_clutter)), fresh.caveats
+        fans, caveats = self._sampled[with_clutter]
         self.caveats.merge(caveats)
         return iter(fans)
 
