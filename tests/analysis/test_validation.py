@@ -104,6 +104,20 @@ def test_the_baseline_s_variogram_fits_as_well_as_pykrige_s(count, seed):
     assert loss(ours) <= 1.02 * loss(theirs.variogram_model_parameters)
 
 
+@pytest.mark.parametrize("count", [20, 100, 400])
+def test_the_baseline_is_no_easier_to_beat_than_pykrige_itself(count):
+    errors_db = {True: [], False: []}
+    for seed in range(20):
+        xy_m = simulated.scatter(count + 200, 1000, seed)
+        noise_db = np.random.default_rng(seed).normal(0, 2, len(xy_m))
+        levels_db, range_m = simulated.shadow_db(xy_m, seed=seed) + noise_db, np.hypot(*xy_m.T)
+        known, hidden = (xy_m[:count], levels_db[:count], range_m[:count]), slice(count, None)
+        for quick, errors in errors_db.items():
+            kriging = ClassicalKriging("ordinary", *known, quick=quick)
+            errors.append(kriging.predict(*xy_m[hidden].T, range_m[hidden])[0] - levels_db[hidden])
+    assert simulated.rms(errors_db[True]) <= 1.005 * simulated.rms(errors_db[False])
+
+
 def test_inverse_distance_weighs_by_the_inverse_square():
     known_m, values = np.array([[10.0, 0], [-20, 0]]), np.array([0.0, 5])
     assert inverse_distance(known_m, values, np.zeros((1, 2))) == pytest.approx([1])
