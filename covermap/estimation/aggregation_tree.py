@@ -44,7 +44,7 @@ class Aggregates:
     covariance: Floats
 
 
-class Cut(NamedTuple):
+class NodeChoice(NamedTuple):
     """What `choose` needs in order to pick the nodes that stand for all readings, for one site."""
 
     nodes: Floats
@@ -72,7 +72,7 @@ class AggregationTree:
         spans[:, : len(starts)] = starts, np.append(starts, len(site))[1:]
         _grow(self._nodes, self._child, leaves, order, *spans, len(starts))
 
-    def cut(self, site: int, own: int, others: int) -> Cut:
+    def cut(self, site: int, own: int, others: int) -> NodeChoice:
         """For up to so many nodes of this site and of the rest.
 
         Sites on the same mast matter most, so they have nodes of their own. Many other sites take
@@ -83,7 +83,7 @@ class AggregationTree:
         kinship = np.where(is_own, _OWN, np.where(is_mate, _MATE, _OTHER))
         room = own + 2 * others + len(kinship)
         chosen, widths = np.empty(room, np.intp), np.empty(room)
-        return Cut(self._nodes, self._child, kinship, own, others, chosen, widths)
+        return NodeChoice(self._nodes, self._child, kinship, own, others, chosen, widths)
 
     def around(self, site: int, box: Floats, own: int, others: int) -> Aggregates:
         """The nodes of such a cut that are finest near `box`: x, y, half width."""
@@ -148,7 +148,7 @@ def _merge(aggregate: Floats, a: Floats, b: Floats) -> None:
 
 
 @kernel
-def choose(cut: Cut, box: Floats) -> int:
+def choose(cut: NodeChoice, box: Floats) -> int:
     """Put the nodes for a box at the start of `cut.chosen`, and return how many they are."""
     count = 0
     for kinship in range(_OTHER + 1):
@@ -171,7 +171,7 @@ def choose(cut: Cut, box: Floats) -> int:
 
 
 @kernel_part
-def _refine(cut: Cut, box: Floats, heap: Ints, widths: Floats, roots: int, most: int) -> int:
+def _refine(cut: NodeChoice, box: Floats, heap: Ints, widths: Floats, roots: int, most: int) -> int:
     """Split the aggregate that subtends most from the box, until there are `most` nodes."""
     for size in range(roots):
         _settle(cut, box, heap, widths, size + 1, size, heap[size])
@@ -186,7 +186,7 @@ def _refine(cut: Cut, box: Floats, heap: Ints, widths: Floats, roots: int, most:
 
 @kernel_part
 def _settle(
-    cut: Cut, box: Floats, heap: Ints, widths: Floats, size: int, gap: int, node: int
+    cut: NodeChoice, box: Floats, heap: Ints, widths: Floats, size: int, gap: int, node: int
 ) -> None:
     """Put a node in a heap that has the widest first, by moving the gap to where it belongs."""
     width = _apparent_width(cut.nodes[node], box) if cut.child[node] >= 0 else -1.0

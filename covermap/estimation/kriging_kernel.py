@@ -12,11 +12,18 @@ import numpy as np
 from covermap.core.arrays import Floats, Ints
 from covermap.core.compiled import kernel, kernel_part
 from covermap.core.lanes import MOST_LANES, in_lanes, lane_count, load, repeat, store, zeros
-from covermap.estimation.aggregation_tree import FEATURES, NOISE, PURITY, RESIDUAL, Cut, choose
+from covermap.estimation.aggregation_tree import (
+    FEATURES,
+    NOISE,
+    PURITY,
+    RESIDUAL,
+    NodeChoice,
+    choose,
+)
 from covermap.estimation.cholesky_kernel import SPARE_COLUMNS, factorise, substitute
 from covermap.estimation.covariance_kernel import Constants, fill_covariance
 from covermap.estimation.points import ROWS, SCALE, SITE, Y
-from covermap.estimation.quadtree import Routes
+from covermap.estimation.quadtree import BlockPlaces
 
 
 class Workspace(NamedTuple):
@@ -44,10 +51,10 @@ class Workspace(NamedTuple):
 @kernel
 def krige_blocks(
     sums: Floats,
-    routes: Routes,
+    routes: BlockPlaces,
     points: Floats,
     features: Floats,
-    cut: Cut,
+    cut: NodeChoice,
     trend: Floats,
     sill: float,
     constants: Constants,

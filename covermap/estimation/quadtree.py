@@ -18,7 +18,7 @@ _QUADRANTS = np.array([[-1, -1], [1, -1], [-1, 1], [1, 1]])
 _MAX_DEPTH = 24
 
 
-class Routes(NamedTuple):
+class BlockPlaces(NamedTuple):
     """Block k matters to `places[starts[k] : starts[k + 1]]`, with those weights."""
 
     boxes: Floats
@@ -42,7 +42,7 @@ class Quadtree:
             centres = (centres[split, None] + half_m * _QUADRANTS).reshape(-1, 2)
         self.boxes, self._child = np.concatenate(boxes), np.concatenate(children)
 
-    def route(self, x_m: Floats, y_m: Floats) -> Routes:
+    def route(self, x_m: Floats, y_m: Floats) -> BlockPlaces:
         """Which of these places each block matters to."""
         room, found, waiting = -1, 2 * len(x_m), np.empty(4 * _MAX_DEPTH, np.intp)
         while found > room:  # seldom twice
@@ -51,13 +51,13 @@ class Quadtree:
             found = _visit(self.boxes, self._child, x_m, y_m, waiting, *visits, weights)
         blocks, places = visits[:, :found]
         starts = np.append(0, np.bincount(blocks, minlength=len(self.boxes)).cumsum())
-        routes = Routes(self.boxes, starts, np.empty(found, np.intp), np.empty(found))
+        routes = BlockPlaces(self.boxes, starts, np.empty(found, np.intp), np.empty(found))
         _sort(routes, starts.copy(), blocks, places, weights)
         return routes
 
 
 @kernel
-def _sort(routes: Routes, cursor: Ints, blocks: Ints, places: Ints, weights: Floats) -> None:
+def _sort(routes: BlockPlaces, cursor: Ints, blocks: Ints, places: Ints, weights: Floats) -> None:
     for k in range(len(blocks)):
         at = cursor[blocks[k]]
         routes.places[at], routes.weights[at], cursor[blocks[k]] = places[k], weights[k], at + 1
