@@ -42,6 +42,7 @@ schemas: .venv/schemas/.ready
 # uv is far quicker, but only pip knows of a mirror or a certificate named in pip's own settings.
 $(READY): requirements.lock pyproject.toml | $(BIN)/uv
 	$(BIN)/uv pip install --compile-bytecode --python $(BIN)/python $(PACKAGES) || $(BIN)/python -m pip install $(PACKAGES)
+	$(BIN)/python -m compileall -q covermap workers service
 	@touch $@
 
 $(BIN)/uv:

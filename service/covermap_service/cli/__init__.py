@@ -3,6 +3,8 @@
 Commands import the library inside their functions, so that `covermap --help` answers at once.
 """
 
+import atexit
+import gc
 import sys
 import warnings
 from collections.abc import Callable, Sequence
@@ -85,6 +87,9 @@ def _common(
 
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command and exit. A user's mistake is one message; only a bug is a traceback."""
+    # Collections would otherwise search the libraries' objects again and again, and once at exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     with warnings.catch_warnings():
         # The library warns of the very notes that each command prints in its summary.
         warnings.simplefilter("ignore", CovermapWarning)
