@@ -19,7 +19,7 @@ from covermap.estimation.kriging_kernel import Workspace, krige_blocks
 from covermap.estimation.likelihood import Coefficients
 from covermap.estimation.linear_algebra import carried_root, one_thread, square_root, whitened
 from covermap.estimation.observations import Observations, design_matrix
-from covermap.estimation.points import SCALE, SITE, X, Y
+from covermap.estimation.points import ROWS, SCALE, SITE, X, Y
 from covermap.estimation.quadtree import Quadtree
 
 # Up to this many readings are kriged exactly, as one block.
@@ -54,6 +54,7 @@ class Kriging:
         nodes = (2 * count,) * 2 if count <= EXACT_UP_TO else (OWN_NODES, OTHER_NODES)
         cut, trend = self._tree.cut(site, *nodes), self._trend_columns(site)
         room = Workspace.of(min(count, len(cut.chosen)), self._terms, trend.shape[1])
+        room.places[:ROWS] = points[:, :1] if points.size else 0
         trend = padded(trend, np.float32, spare=2 * MOST_LANES)
         routes, sums = (
             self._quadtree(site).route(points[X], points[Y]),

@@ -22,8 +22,10 @@ from covermap.estimation.aggregation_tree import (
 )
 from covermap.estimation.cholesky_kernel import SPARE_COLUMNS, factorise, substitute
 from covermap.estimation.covariance_kernel import Constants, fill_covariance
-from covermap.estimation.points import ROWS, SCALE, SITE, Y
+from covermap.estimation.points import EAST, FLOOR, LOG_RANGE, NORTH, ROWS, SCALE, SITE, X, Y
 from covermap.estimation.quadtree import BlockPlaces
+
+_OF_A_PLACE = X, Y, EAST, NORTH, LOG_RANGE, FLOOR  # the other rows are alike for one site
 
 
 class Workspace(NamedTuple):
@@ -116,7 +118,7 @@ def _build(
 
 @kernel_part
 def _gather(out: Floats, batch: Ints, points: Floats, features: Floats, origin: Floats) -> None:
-    for row in range(ROWS):
+    for row in _OF_A_PLACE:
         shift = origin[row] if row <= Y else 0.0
         for lane in range(len(batch)):
             out[row, lane] = points[row, batch[lane]] - shift

@@ -23,7 +23,7 @@ class BlockPlaces(NamedTuple):
 
     boxes: Floats
     starts: Ints
-    places: Ints
+    places: Ints  # unsigned, which spares each use a check
     weights: Floats
 
 
@@ -51,7 +51,7 @@ class Quadtree:
             found = _visit(self.boxes, self._child, x_m, y_m, waiting, *visits, weights)
         blocks, places = visits[:, :found]
         starts = np.append(0, np.bincount(blocks, minlength=len(self.boxes)).cumsum())
-        routes = BlockPlaces(self.boxes, starts, np.empty(found, np.intp), np.empty(found))
+        routes = BlockPlaces(self.boxes, starts, np.empty(found, np.uintp), np.empty(found))
         _sort(routes, starts.copy(), blocks, places, weights)
         return routes
 
