@@ -10,7 +10,6 @@ import json
 import os
 import subprocess
 import sys
-import time
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
@@ -55,13 +54,17 @@ def houses():
 
 
 def run(server, folder, flags, cache):
-    """The seconds that the whole command takes, and the megabytes that it is sent."""
+    """The CPU seconds that the whole command takes, and the megabytes that it is sent."""
     command = [sys.executable, "-m", "covermap_service", "map", "--world", *flags]
     command += ["--sites", folder / "sites.csv", "--out", folder / "map"]
     settings = os.environ | server.environment | {"COVERMAP_CACHE_DIR": str(folder / cache)}
-    server.sent_bytes, began = 0, time.perf_counter()
+    server.sent_bytes, began = 0, _children_cpu_s()
     subprocess.run(command, env=settings, check=True, capture_output=True)
-    return time.perf_counter() - began, server.sent_bytes / 1e6
+    return _children_cpu_s() - began, server.sent_bytes / 1e6
+
+
+def _children_cpu_s():
+    return os.times().children_user + os.times().children_system
 
 
 def _write_tiles(server):

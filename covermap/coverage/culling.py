@@ -17,7 +17,7 @@ from covermap.core.arrays import Flags, Floats, Ints
 from covermap.core.notes import Note
 from covermap.core.site import Site
 from covermap.coverage.reach import Block, Reach
-from covermap.coverage.shortlist import SHORTLIST, Shortlist
+from covermap.coverage.shortlist import Shortlist, shortlist_length
 from covermap.estimation.fitted import FittedModel
 from covermap.propagation.noise import milliwatts, noise_and_interferers
 
@@ -133,10 +133,10 @@ def cull_in_batches(
 
 
 def culling_notes(model: FittedModel) -> list[Note]:
-    if len(model.sites) <= SHORTLIST or model.scene.indoors:
+    if len(model.sites) <= (length := shortlist_length(model)) or model.scene.indoors:
         return []
     text = (
-        f"Each place computes the sites near it and the {SHORTLIST} that are likely to be "
+        f"Each place computes the sites near it and the {length} that are likely to be "
         "strongest. The interference from any others is estimated."
     )
     return [Note("assumed", text)]
@@ -165,9 +165,10 @@ def _look_up(
     sites = len(model.sites)
     if sites <= FEW_SITES or model.scene.indoors or not x_m.size:
         return [Block.of_all(sites)], np.zeros((1, 2), np.intp), np.zeros(x_m.size, np.intp)
-    is_short = sites > SHORTLIST and not lists_all
+    length = shortlist_length(model)
+    is_short = sites > length and not lists_all
     lock, reaches = _reaches.setdefault(model, (Lock(), {}))
     with lock:  # or each thread would measure every site for a shortlist of its own
         if is_short not in reaches:
-            reaches[is_short] = Reach(model, Shortlist(model) if is_short else None)
+            reaches[is_short] = Reach(model, Shortlist(model, length) if is_short else None)
     return reaches[is_short].look_up(model, x_m, y_m, of_map)

@@ -14,6 +14,9 @@ from covermap.estimation.fitted import FittedModel
 from covermap.propagation.noise import milliwatts
 
 SHORTLIST = 64  # the strongest sites, which are listed wherever they are
+MOUNTAINS_M = (
+    200.0  # the interdecile range of the ground at the masts, above which twice as many are
+)
 NEAR_M, MOST_NEAR = 5000.0, 128  # so many of the nearest are listed too, if they are this near
 
 _BEARINGS, _RINGS = 16, np.geomspace(0.5, 1.5, 6)
@@ -28,19 +31,29 @@ class Ranking(NamedTuple):
     is_gauge: Flags  # one of the weaker listed sites, which are most like those left out
 
 
-class Shortlist:
-    """Ranks the sites of a model that has more than `SHORTLIST`."""
+def shortlist_length(model: FittedModel) -> int:
+    """In mountains a far site often sees into a valley that no near one does."""
+    if (terrain := model.scene.terrain) is None or len(model.sites) <= SHORTLIST:
+        return SHORTLIST
+    ground_m = terrain.elevation_m(*np.array([(site.x_m, site.y_m) for site in model.sites]).T)
+    low_m, high_m = np.nanquantile(ground_m, [0.1, 0.9])
+    return 2 * SHORTLIST if high_m - low_m > MOUNTAINS_M else SHORTLIST
 
-    def __init__(self, model: FittedModel) -> None:
+
+class Shortlist:
+    """Ranks the sites of a model that has more than `length`."""
+
+    def __init__(self, model: FittedModel, length: int) -> None:
         from scipy.spatial import KDTree  # slow to import
 
+        self._length = length
         self._masts_m = np.array([(site.x_m, site.y_m) for site in model.sites])
         self._located = np.array([site.located for site in model.sites])
         # Bearings start on the beam, or a narrow one could pass between two of them.
         self._ahead = np.radians([(s.azimuth_deg or 0) - s.convergence_deg for s in model.sites])
         self._low_m = self._masts_m.min(axis=0)[:, None] - NEAR_M
         self._high_m = self._masts_m.max(axis=0)[:, None] + NEAR_M
-        last_m = KDTree(self._masts_m).query(self._masts_m, [SHORTLIST])[0][:, 0]
+        last_m = KDTree(self._masts_m).query(self._masts_m, [length])[0][:, 0]
         radii_m = np.maximum(last_m, 100.0)[:, None] * _RINGS
         self._strength = np.array([self._measure(model, *each) for each in enumerate(radii_m)])
 
@@ -68,9 +81,11 @@ class Shortlist:
         strength = self._strength[np.arange(len(self._masts_m)), bearing]
         expected_mw = strength * range_m**-_EXPONENT * self._located
 
-        ranked_mw = np.partition(expected_mw, (-SHORTLIST, -SHORTLIST // 2), axis=1)
-        is_strong = expected_mw >= ranked_mw[:, -SHORTLIST, None]
-        is_gauge = is_strong & (expected_mw < ranked_mw[:, -SHORTLIST // 2, None]) & self._located
+        ranked_mw = np.partition(expected_mw, (-self._length, -self._length // 2), axis=1)
+        is_strong = expected_mw >= ranked_mw[:, -self._length, None]
+        is_gauge = (
+            is_strong & (expected_mw < ranked_mw[:, -self._length // 2, None]) & self._located
+        )
         last = min(MOST_NEAR, len(self._masts_m)) - 1
         near_m = np.minimum(np.partition(range_m, last, axis=1)[:, last, None], NEAR_M + side_m)
         return Ranking(is_strong | (range_m <= near_m) | ~self._located, expected_mw, is_gauge)

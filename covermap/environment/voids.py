@@ -14,6 +14,8 @@ def fill_small_voids(heights_m: Floats) -> tuple[Floats, Flags]:
     A void is filled from its own rim alone, so any window that holds the rim gives the same values.
     """
     void = np.isnan(heights_m)
+    if not void.any():
+        return heights_m, void
     labels, _ = ndimage.label(void)
     boxes = ndimage.find_objects(labels)
     small = np.array([False, *(_is_small_and_enclosed(box, void.shape) for box in boxes)])[labels]

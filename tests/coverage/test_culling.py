@@ -9,7 +9,7 @@ from covermap.coverage import culling
 from covermap.coverage.bands import best_server
 from covermap.coverage.culling import SiteCulling
 from covermap.coverage.reach import SINR_TOLERANCE_DB
-from covermap.coverage.shortlist import SHORTLIST
+from covermap.coverage.shortlist import SHORTLIST, shortlist_length
 from covermap.coverage.tiles import compute_tile
 from covermap.environment.frame import Frame
 from tests.environment.ground import write_terrain
@@ -110,9 +110,9 @@ def crowd(terrain=None):
     )
 
 
-def rolling(folder):
+def rolling(folder, rise_m=60):
     def ground_m(x_m, y_m):
-        return 300 + 60 * np.sin(x_m / 1500) * np.cos(y_m / 2100)
+        return 500 + rise_m * np.sin(x_m / 1500) * np.cos(y_m / 2100)
 
     return write_terrain(folder / "t.tif", ground_m, Frame(48, 11), cell=(250, 250), size=400)
 
@@ -129,6 +129,11 @@ def test_a_shortlist_keeps_the_best_site_and_estimates_the_rest(has_terrain, tmp
     assert full["sites_heard"].max() > SHORTLIST
     pd.testing.assert_frame_equal(found.drop(columns="sinr_db"), full.drop(columns="sinr_db"))
     assert (found["sinr_db"] - full["sinr_db"]).abs().quantile(0.95) < SINR_TOLERANCE_DB
+
+
+@pytest.mark.parametrize(("rise_m", "length"), [(60, 64), (400, 128)])
+def test_mountains_have_longer_shortlists(tmp_path, rise_m, length):
+    assert shortlist_length(crowd(rolling(tmp_path, rise_m)).fitted) == length
 
 
 def test_batches_of_a_large_network_are_bounded_and_change_no_bit(tmp_path, monkeypatch):

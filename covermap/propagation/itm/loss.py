@@ -34,10 +34,9 @@ def transmission_loss_db(
 def _reference_attenuation_db(path: ItmGeometry, settings: ItmSettings) -> tuple[Floats, Flags]:
     diffraction, edges_only = diffraction_line(path, settings)
     attenuation_db = diffraction.at(path.distance_m)
-    for in_range, formula in (
-        (path.distance_m < path.smooth_reach_m, line_of_sight_db),
-        (path.distance_m > scatter_onset_m(path, settings), scatter_db),
-    ):
-        if (some := np.flatnonzero(in_range)).size:
-            attenuation_db[some] = formula(path[some], settings[some], diffraction[some])
+    # Most paths are within the smooth-earth horizon, and picking them out would cost more.
+    if (within := path.distance_m < path.smooth_reach_m).any():
+        np.putmask(attenuation_db, within, line_of_sight_db(path, settings, diffraction))
+    if (far := np.flatnonzero(path.distance_m > scatter_onset_m(path, settings))).size:
+        attenuation_db[far] = scatter_db(path[far], settings[far], diffraction[far])
     return np.maximum(attenuation_db, 0), edges_only

@@ -1,5 +1,6 @@
 """The model's inputs besides the path, with the limits that NTIA's reference puts on them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, Self
@@ -24,7 +25,8 @@ class PerPath:
             return values[..., paths] if isinstance(paths, slice) else values.take(paths, axis=-1)
 
         values = {field.name: getattr(self, field.name) for field in fields(self)}
-        return replace(self, **{name: pick(v) for name, v in values.items() if np.ndim(v)})
+        picked = {name: pick(v) for name, v in values.items() if getattr(v, "ndim", 0)}
+        return replace(self, **picked) if picked else self
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +59,15 @@ class ItmSettings(PerPath):
     def check(self) -> None:
         require_within("frequency_mhz", self.frequency_mhz, 20, 20_000)
         require_within("refractivity_n", self.refractivity_n, 250, 400)
-        require("climate", self.climate, np.isin(self.climate, range(1, 8)), "one of 1 to 7")
-        require("mdvar", self.mdvar, np.isin(self.mdvar, _MDVARS), "0 to 3, plus 0, 10, 20 or 30")
+        require("climate", self.climate, _is_among(self.climate, range(1, 8)), "one of 1 to 7")
+        require("mdvar", self.mdvar, _is_among(self.mdvar, _MDVARS), "0 to 3, plus 0, 10, 20 or 30")
         for name in ("time_pct", "location_pct", "situation_pct"):
             pct = getattr(self, name)
             require(name, pct, (pct > 0) & (pct < 100), "above 0 and below 100")
         for name in ("tx_siting", "rx_siting"):
             siting = getattr(self, name)
             wanted = "0 (random), 1 (careful) or 2 (very careful)"
-            require(name, siting, np.isin(siting, range(3)), wanted)
+            require(name, siting, _is_among(siting, range(3)), wanted)
         require("permittivity", self.permittivity, self.permittivity >= 1, "at least 1")
         resistive = self.impedance.real > np.abs(self.impedance.imag)
         wanted = "high enough to make the ground's impedance more resistive than reactive"
@@ -78,3 +80,7 @@ def require(name: str, values: Values, good: Any, wanted: str) -> None:
 
 def require_within(name: str, values: Values, low: float, high: float) -> None:
     require(name, values, (values >= low) & (values <= high), f"from {low:,g} to {high:,g}")
+
+
+def _is_among(values: Values, choices: Sequence[int]) -> Any:
+    return (np.asarray(values)[..., None] == choices).any(axis=-1)  # np.isin is slow to start
