@@ -4,7 +4,7 @@ from .at_points import predict_points as predict_points
 from .bands import BANDS as BANDS, Band as Band
 from .extra_bands import ALL_BANDS as ALL_BANDS, EXTRA_BANDS as EXTRA_BANDS
 from .floors import choose_floor as choose_floor
-from .grid import Grid as Grid, lay_out_grid as lay_out_grid
+from .grid import Grid as Grid, check_before_fit as check_before_fit, lay_out_grid as lay_out_grid
 from .lookup import coverage_along as coverage_along, coverage_at as coverage_at
 from .options import CellOptions as CellOptions, GridOptions as GridOptions
 from .patches import (

@@ -24,6 +24,8 @@ from covermap.coverage.floors import choose_floor
 from covermap.coverage.options import GridOptions
 from covermap.environment.frame import Frame
 from covermap.estimation.fitted import FittedModel
+from covermap.estimation.local_means import NO_MEANS
+from covermap.estimation.setting import Setting
 from covermap.propagation.criterion import Criterion, choose_criterion
 from covermap.propagation.noise import noise_notes
 
@@ -32,7 +34,7 @@ INDOOR_CELL_M, MIN_CELLS_ACROSS = 0.25, 50  # cells finer than a wall's thicknes
 MAX_CELLS = 250_000_000
 MAX_CELLS_ACROSS = 100_000
 TILE_SIZE, _MIN_TILE_SIZE = 256, 32
-_TILES_PER_THREAD = 3
+_TILES_PER_THREAD = 8
 _LEVELS_WORTH_SHARING = 4_000_000  # a tile of fewer takes a few seconds at most
 _BLOCK_CELLS = 32
 _CELL_BYTES, _VALUE_BYTES = 6, 4  # for finding a map's holes, and for a band that is held in memory
@@ -169,6 +171,15 @@ def lay_out_grid(
         readings = int(model.readings["heard"].sum() + model.readings["unheard"].sum())
     _check_room(grid, readings, options.radius_km if options.area is None else None, in_memory)
     return grid
+
+
+def check_before_fit(setting: Setting, options: GridOptions, surveyed: DataFrame) -> None:
+    """Refuse now a map of this survey that would be too large. Cells of the default size fit."""
+    if options.cell_m:
+        # With a survey the area needs no levels. A band may need a layer that is yet to be fetched.
+        bare = FittedModel(setting=setting, readings=NO_MEANS, groups=(), classical={})
+        options = replace(options, extra_bands=())
+        lay_out_grid(bare, options, surveyed=surveyed, readings=len(surveyed))
 
 
 def default_cell_m(across_m: float) -> float:

@@ -1,7 +1,6 @@
 """`covermap map`."""
 
 from contextlib import AbstractContextManager, ExitStack, nullcontext
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -82,13 +81,10 @@ def run(
 
 
 def _check_size(options: GridOptions, inputs: "ModelInputs") -> None:
-    """Refuse too many cells now, and not after the fit. Cells of the default size always fit."""
-    from covermap.coverage import lay_out_grid
+    from covermap.coverage import check_before_fit
 
-    if options.cell_m and inputs.survey is not None:
-        rows = inputs.survey.rows
-        bare = replace(options, extra_bands=())  # a band may need a layer that is yet to be fetched
-        lay_out_grid(inputs.unfitted, bare, surveyed=rows, readings=len(rows))
+    if inputs.survey is not None and len(inputs.survey.rows):
+        check_before_fit(inputs.setting, options, inputs.survey.rows)
 
 
 def _check_model_path(path: Path, out: Path, inputs: list[object]) -> None:
