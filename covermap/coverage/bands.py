@@ -97,6 +97,7 @@ def best_server(
     heights_m = None if height_m is None else np.broadcast_to(height_m, x_m.shape)
     criterion = None if threshold is None else Criterion.of(threshold)
     wanted = [band for band in bands if band.name != "p_covered" or criterion is not None]
+    _keep_freed_memory()
     values: dict[str, NDArray[Any]] = {}
     caveats = Caveats()
     for batch, culling in cull_in_batches(model, x_m, y_m, cell_m is not None, serving):
@@ -110,6 +111,14 @@ def best_server(
             values[band.name][batch] = found
         caveats.merge(reception.caveats)
     return values, caveats
+
+
+def _keep_freed_memory() -> None:
+    """Stop glibc from returning each batch's memory to the system, to be faulted in by the next.
+
+    It keeps twice the largest block that was ever freed, if that is under 32 MiB.
+    """
+    np.empty(30 * 2**20, np.uint8)
 
 
 def required_dbm(

@@ -145,7 +145,7 @@ def culling_notes(model: FittedModel) -> list[Note]:
 def _compact_parts(
     blocks: Sequence[Block], corners: Ints, sizes: Ints, part: Ints, sites: int
 ) -> Iterator[Ints]:
-    """Halve some blocks across their longer side, until neither levels nor tables are too many."""
+    """Halve some blocks across their longer side, until levels and tables are few enough."""
     counting = np.unique(np.concatenate([blocks[k].listed[blocks[k].counts] for k in part]))
     if (
         len(part) == 1
@@ -154,7 +154,9 @@ def _compact_parts(
         yield part
         return
     along = corners[part, np.ptp(corners[part], axis=0).argmax()]
-    for half in np.array_split(part[along.argsort(kind="stable")], 2):
+    part = part[along.argsort(kind="stable")]
+    before = sizes[part].cumsum()
+    for half in np.split(part, [np.abs(before[:-1] - before[-1] / 2).argmin() + 1]):
         yield from _compact_parts(blocks, corners, sizes, half, sites)
 
 
