@@ -114,6 +114,13 @@ def test_a_client_maps_with_archives_and_sidecars(cluster, dask, terrain):
         assert json.loads(raster.tags()["survey"])["by_site"] == {"A": 60, "B": 0}
 
 
+def test_a_client_can_leave_the_fit_to_the_workers(cluster):
+    model = model_on()
+    path = covermap_workers.map_on(cluster.client, model, "map.tif", survey=survey_of(), **SMALL)
+    assert model.readings.empty
+    assert_holds(path, model.fit(survey_of()))
+
+
 def test_the_command_line_maps_on_a_cluster(cluster, dask, capsys):
     def run(out, *options):
         with pytest.raises(SystemExit) as ending:

@@ -127,6 +127,7 @@ def test_the_whole_map_is_never_in_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(tasks, "usable_cores", lambda: 2)
     model = model_of()
     grid = grid_of(model, radius_km=1, cell_m=2)
+    write_map(model.fitted, grid_of(model, radius_km=0.1, cell_m=2), tmp_path / "compiled.tif")
     tracemalloc.start()
     try:
         write_map(model.fitted, grid, tmp_path / "map.tif", tile_size=100)

@@ -14,10 +14,13 @@ from covermap.coverage.options import GridOptions
 from covermap.coverage.stored import PathLike
 from covermap.coverage.tiles import Tile, compute_tile
 from covermap.estimation.fitted import AnyModel, FittedModel, as_fitted
+from covermap.estimation.fitting import update_fitted
 from covermap.estimation.stage_cache import StageCache
 from covermap.exports.geotiff import write_cog
 from covermap.exports.provenance import origin_tags
 from covermap.files.replacing import replacing
+from covermap.inputs.survey import load_survey
+from covermap.inputs.table import Source
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -33,6 +36,7 @@ def map_on(
     path: PathLike,
     *,
     floor: int | None = None,
+    survey: Source | None = None,
     **options: Any,
 ) -> Path:
     """Compute a map on a Dask cluster, and write it locally as a Cloud Optimized GeoTIFF.
@@ -51,6 +55,9 @@ def map_on(
         The GeoTIFF to write. If the work fails, an existing file is left as it was.
     floor : int, optional
         Indoors, the floor to map. By default, the one with most sites.
+    survey : path or DataFrame, optional
+        Readings to add for this map, as `CoverageModel.update` does. The workers fit them, each
+        neighbourhood of sites as one task. `model` itself is left as it was.
     **options
         The other keywords of `CoverageModel.grid`, such as `radius_km`, `cell_m` and
         `threshold_dbm`.
@@ -63,7 +70,7 @@ def map_on(
     Raises
     ------
     InputError
-        If an option is invalid, or the map would have too many cells.
+        If an option is invalid, or the map would be too large.
     CovermapError
         If the cluster has no scheduler or no workers for 120 s, keeps losing a task, or has another
         version of Covermap.
@@ -78,9 +85,12 @@ def map_on(
     """
     from covermap_workers.cluster import Cluster
 
-    model = as_fitted(model)
-    grid = lay_out_grid(model, GridOptions(floor=floor, **options))
-    warn_about(write_map(model, grid, path, cluster=Cluster(client)))
+    cluster, wanted = Cluster(client), GridOptions(floor=floor, **options)
+    model = given = as_fitted(model)
+    if survey is not None:
+        model = update_fitted(given, [load_survey(survey)], tasks=cluster.map)
+    notes = write_map(model, lay_out_grid(model, wanted), path, cluster=cluster)
+    warn_about([*(note for note in model.notes if note not in given.notes), *notes])
     return Path(path)
 
 
