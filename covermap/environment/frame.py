@@ -12,6 +12,8 @@ from covermap.core.arrays import Floats
 
 # The projection stretches distances by 1.2% this far from its centre: 0.2 dB at most.
 MAX_REACH_M = 1_000_000.0
+# This near the central meridian, the short series of PROJ is good to 0.1 mm, and far quicker.
+_NEAR_DEG = 2.0
 LOCAL_CRS_NAME = "Local metres of a building, not placed on the Earth"
 
 
@@ -59,9 +61,19 @@ class Frame:
     def _proj(self) -> Proj:
         return Proj(self.crs)
 
+    @cached_property
+    def _near_proj(self) -> Proj:
+        if self.rotation_deg:
+            return self._proj
+        return Proj(proj="tmerc", lat_0=self.lat, lon_0=self.lon, ellps="WGS84", approx=True)
+
     def to_metres(self, lat: ArrayLike, lon: ArrayLike) -> tuple[Floats, Floats]:
-        x_m, y_m = self._proj(np.asarray(lon, float), np.asarray(lat, float))
-        return np.asarray(x_m), np.asarray(y_m)
+        lon, lat = np.asarray(lon, float), np.asarray(lat, float)
+        x_m, y_m = map(np.asarray, self._near_proj(lon, lat))
+        if (is_far := np.abs(lon - self.lon) > _NEAR_DEG).any():
+            far_x_m, far_y_m = self._proj(lon, lat)
+            return np.where(is_far, far_x_m, x_m), np.where(is_far, far_y_m, y_m)
+        return x_m, y_m
 
     def to_degrees(self, x_m: ArrayLike, y_m: ArrayLike) -> tuple[Floats, Floats]:
         """Latitude and longitude, in that order."""
