@@ -54,14 +54,14 @@ def make_map(
             terrain.download(grid.area.bounds)
 
     with staged(out_dir := Path(out_dir)) as draft:
-        sheet = _Sheet(model.on_floor(grid.floor), grid, draft)
-        notes = sheet.write_raster(
+        floor_map = _FloorMap(model.on_floor(grid.floor), grid, draft)
+        notes = floor_map.write_raster(
             cluster, stages, lambda done: progress("Computing the map", done * _CHECK_FROM)
         )
         show(_publish_raster(draft, out_dir))
-        validation = _validate(sheet.model, grid, cluster, checks, progress)
+        validation = _validate(floor_map.model, grid, cluster, checks, progress)
         progress("Writing the report", _REPORT_FROM)
-        facts = sheet.write_report(title, validation, notes, {})
+        facts = floor_map.write_report(title, validation, notes, {})
     progress("Done", 1.0)
     return facts
 
@@ -85,25 +85,28 @@ def map_every_floor(
     folders = {floor: f"floor-{floor}".replace("--", "-minus-") for floor in model.floors}
     main, notes, facts = folders[model.floor], [], {}
     with staged(out_dir) as draft:
-        sheets = [
-            _Sheet(view, lay_out_grid(view, options), draft / folders[view.floor]) for view in views
+        floor_maps = [
+            _FloorMap(view, lay_out_grid(view, options), draft / folders[view.floor])
+            for view in views
         ]
-        for before, sheet in enumerate(sheets):
+        for before, floor_map in enumerate(floor_maps):
 
             def tell(done: float, before: int = before) -> None:
                 stage = f"Computing the map of floor {model.floors[before]}"
-                progress(stage, _CHECK_FROM * (before + done) / len(sheets))
+                progress(stage, _CHECK_FROM * (before + done) / len(floor_maps))
 
-            sheet.folder.mkdir()
-            notes.append(sheet.write_raster(cluster, None, tell))
+            floor_map.folder.mkdir()
+            notes.append(floor_map.write_raster(cluster, None, tell))
         for folder in folders.values():
             _publish_raster(draft / folder, out_dir / folder)
         show(_publish_raster(draft / main, out_dir))
 
-        validation = _validate(model, sheets[0].grid, cluster, None, progress)
-        for sheet, its_notes in zip(sheets, notes, strict=True):
-            progress(f"Writing the report of floor {sheet.model.floor}", _REPORT_FROM)
-            facts[sheet.folder.name] = sheet.write_report(title, validation, its_notes, folders)
+        validation = _validate(model, floor_maps[0].grid, cluster, None, progress)
+        for floor_map, its_notes in zip(floor_maps, notes, strict=True):
+            progress(f"Writing the report of floor {floor_map.model.floor}", _REPORT_FROM)
+            facts[floor_map.folder.name] = floor_map.write_report(
+                title, validation, its_notes, folders
+            )
         exports.copy_to_parent(draft / main)
     progress("Done", 1.0)
     return facts | {".": facts[main]}
@@ -130,7 +133,7 @@ def _validate(
 
 
 @dataclass(frozen=True)
-class _Sheet:
+class _FloorMap:
     """One raster with its report, and the folder in which they are drafted."""
 
     model: FittedModel

@@ -25,8 +25,7 @@ _READS = re.compile(r"GET .*|POST /v1/(fit|comparison|maps/[^/]+/(points|route|s
 _OWNED = re.compile(r"\w+ /v1/(?P<kind>project|map|plan)s/(?P<id>[^/]+)(/.*)?", re.DOTALL)
 _SHARED = re.compile(
     r"GET /v1/maps/[^/]+"
-    r"(/(point|contents\.json|report\.(html|json)|floor_plan"
-    r"|(tiles|local-tiles|hillshade|wmts)/.+))?"
+    r"(/(point|report\.(html|json)|floor_plan|(tiles|local-tiles|hillshade|wmts)/.+))?"
 )
 
 ProjectOf = Callable[[JobKind, str], str | None]

@@ -106,7 +106,7 @@ def test_a_map_is_drawn_before_its_report_and_can_be_made_anew(page):
     expect(page.locator("#accuracy")).to_contain_text("Its check and its report follow")
     expect(page.locator("#legend")).to_contain_text("Signal level, dBm")
     expect(page.locator("#progress")).to_be_visible()
-    page.locator(".leaflet-container").first.click()
+    page.locator(".leaflet-container").first.click(position={"x": 560, "y": 330})
     expect(page.locator(".point-card")).to_contain_text("Best server: <i>Mast</i>")
 
     page.unroute(polled)
