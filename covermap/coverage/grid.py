@@ -24,8 +24,8 @@ from covermap.coverage.floors import choose_floor
 from covermap.coverage.options import GridOptions
 from covermap.environment.frame import Frame
 from covermap.estimation.fitted import FittedModel
+from covermap.estimation.fitting import ModelInputs
 from covermap.estimation.local_means import NO_MEANS
-from covermap.estimation.setting import Setting
 from covermap.propagation.criterion import Criterion, choose_criterion
 from covermap.propagation.noise import noise_notes
 
@@ -173,13 +173,19 @@ def lay_out_grid(
     return grid
 
 
-def check_before_fit(setting: Setting, options: GridOptions, surveyed: DataFrame) -> None:
-    """Refuse now a map of this survey that would be too large. Cells of the default size fit."""
-    if options.cell_m:
-        # With a survey the area needs no levels. A band may need a layer that is yet to be fetched.
-        bare = FittedModel(setting=setting, readings=NO_MEANS, groups=(), classical={})
-        options = replace(options, extra_bands=())
-        lay_out_grid(bare, options, surveyed=surveyed, readings=len(surveyed))
+def check_before_fit(
+    inputs: ModelInputs, options: GridOptions, *, readings: int, max_cells: int = MAX_CELLS
+) -> None:
+    """Raise now what a map would raise about its grid, its size or its sites' priors."""
+    setting, is_stated = inputs.setting, options.radius_km is not None or options.area is not None
+    surveyed = None if is_stated or inputs.survey is None else inputs.survey.rows
+    if is_stated or (surveyed is not None and len(surveyed)):  # then the area needs no levels
+        model = FittedModel(setting=setting, readings=NO_MEANS, groups=(), classical={})
+        for site in range(len(setting.sites)):
+            setting.prior.budget(setting.paths(site, np.empty(0), np.empty(0)))
+    else:
+        model = inputs.unfitted
+    lay_out_grid(model, options, surveyed=surveyed, readings=readings, max_cells=max_cells)
 
 
 def default_cell_m(across_m: float) -> float:

@@ -9,7 +9,7 @@ from typing import Any, Self
 from pandas import DataFrame
 
 from covermap.core import InputError, check_memory
-from covermap.coverage import ALL_BANDS, GridOptions, lay_out_grid, with_world_for_map
+from covermap.coverage import ALL_BANDS, GridOptions, check_before_fit, with_world_for_map
 from covermap.environment import Uploaded, World, reporting_to
 from covermap.estimation import (
     Fetch,
@@ -87,14 +87,13 @@ class ProjectInputs:
 
 def check_map_request(inputs: ProjectInputs, body: MapBody, max_cells: int) -> None:
     """Raise now what the job would raise about its grid and its size."""
-    model, options = inputs.model.unfitted, body.options(GridOptions, inputs.layers)
+    sites, options = inputs.model.setting.sites, body.options(GridOptions, inputs.layers)
     if body.terrain or body.world:  # a band may need a layer that is yet to be downloaded
         unknown = [name for name in options.extra_bands if name not in ALL_BANDS]
         options = replace(options, extra_bands=unknown)
-    if not body.use_readings and any(site.position not in _KNOWN for site in model.sites):
+    if not body.use_readings and any(site.position not in _KNOWN for site in sites):
         raise InputError("A prediction without readings needs the position of every site.")
-    surveyed = inputs.surveyed(options)
-    lay_out_grid(model, options, surveyed=surveyed, readings=inputs.readings, max_cells=max_cells)
+    check_before_fit(inputs.model, options, readings=inputs.readings, max_cells=max_cells)
 
 
 def check_plan_request(store: Store, inputs: ProjectInputs, body: PlanBody) -> None:

@@ -9,6 +9,7 @@ import rasterio
 from threadpoolctl import threadpool_info
 
 from covermap.core import tasks
+from covermap.coverage import bands
 from covermap.coverage.tiles import compute_dataset
 from covermap_workers import maps
 from covermap_workers.embedded import embedded_cluster
@@ -125,6 +126,7 @@ def test_an_error_in_a_tile_reaches_the_caller(tmp_path, model, grid, cluster, m
 
 def test_the_whole_map_is_never_in_memory(tmp_path, monkeypatch):
     monkeypatch.setattr(tasks, "usable_cores", lambda: 2)
+    monkeypatch.setattr(bands, "_keep_freed_memory", lambda: None)  # its block is never touched
     model = model_of()
     grid = grid_of(model, radius_km=1, cell_m=2)
     write_map(model.fitted, grid_of(model, radius_km=0.1, cell_m=2), tmp_path / "compiled.tif")

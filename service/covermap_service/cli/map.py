@@ -1,6 +1,7 @@
 """`covermap map`."""
 
 from contextlib import AbstractContextManager, ExitStack, nullcontext
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -81,10 +82,12 @@ def run(
 
 
 def _check_size(options: GridOptions, inputs: "ModelInputs") -> None:
+    """Refuse too many cells now, and not after the fit. Cells of the default size always fit."""
     from covermap.coverage import check_before_fit
 
-    if inputs.survey is not None and len(inputs.survey.rows):
-        check_before_fit(inputs.setting, options, inputs.survey.rows)
+    if options.cell_m and inputs.survey is not None:
+        bare = replace(options, extra_bands=())  # a band may need a layer that is yet to be fetched
+        check_before_fit(inputs, bare, readings=len(inputs.survey.rows))
 
 
 def _check_model_path(path: Path, out: Path, inputs: list[object]) -> None:
