@@ -88,7 +88,7 @@ class AggregationTree:
     def around(self, site: int, box: Floats, own: int, others: int) -> Aggregates:
         """The nodes of such a cut that are finest near `box`: x, y, half width."""
         cut = self.cut(site, own, others)
-        nodes = np.ascontiguousarray(self._nodes[cut.chosen[: choose(cut, box)]].T)
+        nodes = np.ascontiguousarray(self._nodes[cut.chosen[: choose(cut, box, 1.0)]].T)
         points = nodes[:ROWS]
         matrix = self._covariance.between(points, points)
         # The diagonal so far is that of a mean of very many leaves. A mean of few varies more.
@@ -148,18 +148,18 @@ def _merge(aggregate: Floats, a: Floats, b: Floats) -> None:
 
 
 @kernel
-def choose(cut: NodeChoice, box: Floats) -> int:
-    """Put the nodes for a box at the start of `cut.chosen`, and return how many they are."""
-    count = 0
+def choose(cut: NodeChoice, box: Floats, share: float) -> int:
+    """Put this share of the most nodes for a box at the start of `cut.chosen`, and count them."""
+    count, own, others = 0, int(share * cut.own), int(share * cut.others)
     for kinship in range(_OTHER + 1):
         chosen, widths, roots = cut.chosen[count:], cut.widths[count:], 0
         for root in range(len(cut.kinship)):
             if cut.kinship[root] == kinship:
                 chosen[roots], widths[roots] = root, _apparent_width(cut.nodes[root], box)
                 roots += 1
-        most = cut.own if kinship == _OWN else cut.others
+        most = own if kinship == _OWN else others
         if kinship == _OTHER and roots > FEW_SITES:
-            most += cut.own + cut.others - count
+            most += own + others - count
         # Where there are very many sites, the farthest are left out.
         while roots > most // 2:
             farthest, roots = 0, roots - 1

@@ -19,13 +19,15 @@ from covermap.estimation.kriging_kernel import Workspace, krige_blocks
 from covermap.estimation.likelihood import Coefficients
 from covermap.estimation.linear_algebra import carried_root, one_thread, square_root, whitened
 from covermap.estimation.observations import Observations, design_matrix
-from covermap.estimation.points import ROWS, SCALE, SITE, X, Y
+from covermap.estimation.points import ROWS, SCALE, SITE, X, Y, mast_m
 from covermap.estimation.quadtree import Quadtree
 
 # Up to this many readings are kriged exactly, as one block.
 EXACT_UP_TO = 400
 # Nodes in a block's system: the site's own, and other sites'.
 OWN_NODES, OTHER_NODES = 144, 96
+# A block that is screened by near readings has this share of them.
+SCREENED_SHARE, _NARROW_RAD = 2 / 3, 0.125
 # A block is split while more readings of a site than this lie within 1.6 half widths of its centre.
 CROWD, CROWD_AMONG_MANY = 40, 110
 # The least and the most nodes of a site behind a covariance between places, by how many they are.
@@ -42,7 +44,7 @@ class Kriging:
         self.observations, self.covariance, self.trend = observations, covariance, trend
         self._terms, self._sites = len(observations.features), len(np.unique(observations.site))
         # Like the cached properties, these are left behind when the model is sent to a worker.
-        self._quadtrees: dict[int, Quadtree] = {}
+        self._quadtrees: dict[int, tuple[Quadtree, Floats]] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Kriging, (self.observations, self.covariance, self.trend)
@@ -56,13 +58,9 @@ class Kriging:
         room = Workspace.of(min(count, len(cut.chosen)), self._terms, trend.shape[1])
         room.places[:ROWS] = points[:, :1] if points.size else 0
         trend = padded(trend, np.float32, spare=2 * MOST_LANES)
-        routes, sums = (
-            self._quadtree(site).route(points[X], points[Y]),
-            np.zeros((3, len(points.T))),
-        )
-        krige_blocks(
-            sums, routes, points, features, cut, trend, fields.sill, fields.constants, room
-        )
+        (quadtree, node_shares), sums = self._blocks(site), np.zeros((3, points.shape[1]))
+        routes, shadowing = quadtree.route(points[X], points[Y]), (fields.sill, fields.constants)
+        krige_blocks(sums, routes, node_shares, points, features, cut, trend, *shadowing, room)
         weight, mean, change = sums
         return mean / weight, np.maximum(fields.sill * points[SCALE] ** 2 + change / weight, 0)
 
@@ -129,10 +127,29 @@ class Kriging:
     def _places(self) -> KDTree:
         return KDTree(self.observations.points[[X, Y]].T)
 
-    def _quadtree(self, site: int) -> Quadtree:
+    def _blocks(self, site: int) -> tuple[Quadtree, Floats]:
+        """A site's blocks, and the share of the most nodes that each one needs."""
         if site not in self._quadtrees:
-            self._quadtrees[site] = self._grow_quadtree(site)
+            quadtree = self._grow_quadtree(site)
+            shares = np.where(self._is_screened(site, quadtree.boxes), SCREENED_SHARE, 1.0)
+            self._quadtrees[site] = quadtree, shares
         return self._quadtrees[site]
+
+    def _is_screened(self, site: int, boxes: Floats) -> Flags:
+        """Whether near readings screen each block from the far ones.
+
+        A block is within the short range only among readings. Near the mast, though, it spans
+        many bearings, and the polar fields tie it to readings along each of them.
+        """
+        own = np.flatnonzero(self.observations.site == site)
+        if len(self.observations) <= EXACT_UP_TO or not len(own):
+            return np.zeros(len(boxes), bool)
+        from_mast_m = np.linalg.norm(
+            boxes[:, :2] - mast_m(self.observations.points[:, own[0]]), axis=1
+        )
+        return boxes[:, 2] <= np.minimum(
+            self.covariance.shortest.range_m, _NARROW_RAD * from_mast_m
+        )
 
     def _grow_quadtree(self, site: int) -> Quadtree:
         xy_m, owner = self.observations.points[[X, Y]], self.observations.site

@@ -54,6 +54,7 @@ class Workspace(NamedTuple):
 def krige_blocks(
     sums: Floats,
     routes: BlockPlaces,
+    node_shares: Floats,
     points: Floats,
     features: Floats,
     cut: NodeChoice,
@@ -71,7 +72,7 @@ def krige_blocks(
         first, end, origin = routes.starts[block], routes.starts[block + 1], routes.boxes[block]
         if first == end:
             continue
-        size = choose(cut, origin)
+        size = choose(cut, origin, node_shares[block])
         _build(room, cut.nodes, cut.chosen[:size], origin, trend, sill, constants)
         factorise(room.system, room.pivots, size, size + border)
         for start in range(first, end, width):

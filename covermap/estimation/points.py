@@ -43,3 +43,9 @@ def locate(
         points[X], points[FLOOR] = layout.easting_m(x_m, floor), floor
         points[LOG_RANGE] += _FLOOR_GAP_LOG_RANGE * floor
     return points
+
+
+def mast_m(point: Floats) -> Floats:
+    """The x and y of the mast from which one point was seen, on the point's floor."""
+    range_m = np.exp(point[LOG_RANGE] - _FLOOR_GAP_LOG_RANGE * point[FLOOR])
+    return point[[X, Y]] - range_m * point[[EAST, NORTH]]

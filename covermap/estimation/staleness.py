@@ -18,9 +18,9 @@ from covermap.estimation.cell_table import CellTable, TileCells
 PATCH_CELLS = 8
 # The map is to be within 0.1 dB. The rest is an allowance for the cells between probes.
 _TOLERANCE_DB = 0.07
-# A site this far under a cell's floor is not the best, and is a sixteenth of the interference at
+# A site this far under a cell's floor is not the best, and is a fifth of the interference at
 # most. Its tolerance grows as its share falls, up to a limit.
-_FAINT_DB, _FAINT_TOLERANCE_DB = 12.0, 1.0
+_FAINT_DB, _FAINT_TOLERANCE_DB = 7.0, 1.0
 _MOST_REDONE, _FIRST_LOOK = 0.8, 32
 
 Estimator = Callable[[Ints], Mapping[str, Floats]]  # the present levels and sigmas at some cells
