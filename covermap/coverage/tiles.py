@@ -9,6 +9,7 @@ import numpy as np
 from rasterio.windows import Window
 
 from covermap.core.arrays import Flags, Floats
+from covermap.core.digest import digest
 from covermap.core.notes import Caveats, Note, warn_about
 from covermap.core.tasks import in_turn
 from covermap.core.version import __version__
@@ -62,7 +63,7 @@ def _with_stages(
     bands_from: Callable[..., _Bands], stages: StageCache, grid: Grid, window: Window, inside: Flags
 ) -> _Bands:
     corner = grid.west_cells + window.col_off, grid.north_cells - window.row_off
-    cells = TileCells(grid.cell_m, *corner, inside.shape)
+    cells = TileCells(grid.cell_m, *corner, inside.shape, digest(np.packbits(inside)))
     kept = TileStages(stages, cells, spares_faint=not grid.extra_bands)  # one may count any site
     while True:
         bands, caveats = bands_from(stages=kept)

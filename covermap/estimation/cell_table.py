@@ -20,6 +20,7 @@ class TileCells:
     west_cells: int  # from the frame's origin to the tile's edge
     north_cells: int
     shape: tuple[int, int]
+    outline: str  # a digest of which cells are on the map, since warnings count all that are kept
 
     def row_and_column(self, x_m: Floats, y_m: Floats) -> tuple[Ints, Ints]:
         """Of the cell that holds each place, counting on beyond the tile."""

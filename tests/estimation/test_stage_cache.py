@@ -125,6 +125,14 @@ def test_entries_of_an_earlier_format_are_not_used(tmp_path, monkeypatch):
     assert newly_kept(model, shelf) == {"prior": 2, "level": 2}
 
 
+def test_warnings_do_not_count_the_cells_of_an_earlier_area(tmp_path):
+    shelf, model = Shelf(), model_of(layers(tmp_path))
+    assert grid_of(model, radius_km=1.6, cell_m=250).shape == (12, 60)
+    assert grid_of(model, radius_km=1.4, cell_m=250).shape == (12, 60)
+    newly_kept(model, shelf, radius_km=1.6)
+    assert newly_kept(model, shelf, radius_km=1.4) == {"prior": 2, "level": 2}
+
+
 def test_damaged_entries_are_made_again(tmp_path):
     shelf, model = Shelf(), model_of(layers(tmp_path))
     newly_kept(model, shelf)

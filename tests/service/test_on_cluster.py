@@ -64,7 +64,7 @@ def test_a_cluster_gives_what_the_embedded_default_does(api, store, tmp_path, mo
             expected = map_with_more_readings(api, 1)
             np.testing.assert_array_equal(map_with_more_readings(far, 1), expected)
             assert kept("prior") == priors != set()
-            assert kept("level") > levels
+            assert kept("level") == levels != set()
             assert stops(far) == stops(api)
 
             dask.kill(dask.scheduler)

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
+from weakref import WeakSet
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
@@ -20,6 +21,7 @@ MAX_NOTES = 8
 # The kinds of note worth a line in a summary, most pressing first.
 _NOTE_STYLES = {"warning": "yellow", "set-aside": "yellow", "assumed": "cyan"}
 _CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+_bars: WeakSet[Progress] = WeakSet()
 
 
 def say(text: str = "", *, style: str = "", label: str = "", stderr: bool = False) -> None:
@@ -29,7 +31,12 @@ def say(text: str = "", *, style: str = "", label: str = "", stderr: bool = Fals
     plain = _CONTROL_CHARACTERS.sub(" ", text)
     plain = plain.encode(console.encoding, "replace").decode(console.encoding)
     line = Text.assemble((f"{label}: ", style), plain) if label else Text(plain, style)
+    drawn = [bar for bar in _bars if bar.live.is_started]
+    for bar in drawn:  # or the line would be printed into it
+        bar.stop()
     console.print(line, soft_wrap=True)
+    for bar in drawn:
+        bar.start()
 
 
 def complain(text: str) -> None:
@@ -65,6 +72,7 @@ def progress_bar() -> Iterator[Tell]:
     with Progress(
         *columns, console=console, transient=True, disable=not console.is_terminal
     ) as bar:
+        _bars.add(bar)
         task = bar.add_task("Starting", total=None)
 
         def tell(stage: str, fraction: float | None) -> None:
