@@ -86,10 +86,8 @@ class Reception:
     def audible_culling(self) -> SiteCulling:
         """The culling, widened to every site that might meet the criterion."""
         assert self.criterion is not None
-        required_dbm, of_map = (
-            self.criterion.required_dbm(self.model.sites),
-            self.cell_m is not None,
-        )
+        required_dbm = self.criterion.required_dbm(self.model.sites)
+        of_map = self.cell_m is not None
         return SiteCulling.down_to(required_dbm, self.model, self.x_m, self.y_m, of_map)
 
     def with_all_audible(self) -> Self:

@@ -68,19 +68,20 @@ def chances_of_coverage(
     """At each place, the best site's `p_covered`, and each draw's chance that any site covers."""
     bands = BANDS["p_covered"], Band("contenders", "", "1", None, "", _contenders)
     found, _ = best_server(model, x_m, y_m, None, threshold, bands=bands)
-    site, margin_sigmas = found["contenders"].T
-    contenders = Contenders(site.T.astype(np.intp), margin_sigmas.T)
+    site, margin_sigmas, sigma_db = found["contenders"].T
+    contenders = Contenders(site.T.astype(np.intp), margin_sigmas.T, sigma_db.T)
     return found["p_covered"], simulate_coverage(model, x_m, y_m, contenders, draws)
 
 
 def _contenders(at: Reception) -> Floats:
-    """By place and rank, a site and its margin in sigmas. A culled site's is minus infinity."""
+    """By place and rank, a site, its margin in sigmas (-inf if it is culled) and its sigma."""
     margin = np.full(at.levels_dbm.shape, -np.inf)
     counts = np.isfinite(at.levels_dbm)
     np.divide(at.levels_dbm - at.required_dbm, at.sigmas_db, out=margin, where=counts)
     row = np.argsort(-margin, axis=0, kind="stable")[:CONTENDERS]
-    ranked = np.full((2, CONTENDERS, len(at.x_m)), [[[0.0]], [[-np.inf]]])
-    ranked[:, : len(row)] = at.culling.sites[row], np.take_along_axis(margin, row, axis=0)
+    ranked = np.full((3, CONTENDERS, len(at.x_m)), [[[0.0]], [[-np.inf]], [[0.0]]])
+    figures = (np.take_along_axis(each, row, axis=0) for each in (margin, at.sigmas_db))
+    ranked[:, : len(row)] = at.culling.sites[row], *figures
     return ranked.T
 
 

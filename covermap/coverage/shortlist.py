@@ -14,9 +14,8 @@ from covermap.estimation.fitted import FittedModel
 from covermap.propagation.noise import milliwatts
 
 SHORTLIST = 64  # the strongest sites, which are listed wherever they are
-MOUNTAINS_M = (
-    200.0  # the interdecile range of the ground at the masts, above which twice as many are
-)
+# Twice as many are listed where the interdecile range of the ground at the masts is over this.
+MOUNTAINS_M = 200.0
 NEAR_M, MOST_NEAR = 5000.0, 128  # so many of the nearest are listed too, if they are this near
 
 _BEARINGS, _RINGS = 16, np.geomspace(0.5, 1.5, 6)

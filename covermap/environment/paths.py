@@ -97,7 +97,9 @@ class Paths(PathEnds):
         """
         from covermap.environment.radials import sweep_fans  # numba is slow to import
 
-        return sweep_fans(self, self.scene, with_clutter, shared)
+        assert self.scene.terrain is not None
+        clutter = self.scene.obstacles.get("clutter") if with_clutter else None
+        return sweep_fans(self, self.scene.terrain, clutter.cover if clutter else None, shared)
 
     @cached_property
     def crossed_m(self) -> dict[str, Floats]:

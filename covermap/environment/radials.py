@@ -14,7 +14,6 @@ from covermap.environment.crossings import UNKNOWN, Cover
 from covermap.environment.fan import INLAND, SEA, Fan
 from covermap.environment.path_ends import PathEnds
 from covermap.environment.profiles import MAX_STEPS, count_steps, sample_profiles
-from covermap.environment.scene import Scene
 from covermap.environment.spokes import Spokes, starts_of
 
 if TYPE_CHECKING:
@@ -26,7 +25,7 @@ FILLED = "Some paths cross small voids in the terrain, which were filled from th
 _SAMPLES_AT_ONCE, _LEVEL_RADIALS_AT_ONCE = 250_000, 8192
 
 
-class Profiles(NamedTuple):
+class SampledRadials(NamedTuple):
     """The ground under some radials, one after another, with masks of the doubtful samples."""
 
     spokes: Spokes
@@ -37,11 +36,10 @@ class Profiles(NamedTuple):
 
 
 def sweep_fans(
-    paths: PathEnds, scene: Scene, with_clutter: bool, shared: bool
+    paths: PathEnds, terrain: "Terrain", clutter: Cover | None, shared: bool
 ) -> Iterator[tuple[Ints, Fan]]:
     """Yield the paths' terrain in batches: the indices of some places, and their `Fan`."""
-    terrain, site, cell_m = scene.terrain, paths.site, paths.cell_m
-    assert terrain is not None
+    site, cell_m = paths.site, paths.cell_m
     detail_m, longest_step_m = None, np.inf
     if shared and cell_m is not None:
         detail_m = terrain.cell_m(site)
@@ -60,9 +58,9 @@ def sweep_fans(
                 paths.is_doubtful.flat[spokes.place[affected_m > 0]] = True
 
         clutter_m = np.zeros(len(ground_m))
-        if with_clutter and (clutter := scene.obstacles.get("clutter")):
+        if clutter:
             reach_m = spokes.east_m, spokes.north_m
-            _sample_clutter(clutter_m, clutter.cover, site.x_m, site.y_m, *reach_m, first_sample)
+            _sample_clutter(clutter_m, clutter, site.x_m, site.y_m, *reach_m, first_sample)
         zone = np.where(ground_m == 0, np.int8(SEA), np.int8(INLAND))
         samples = ground_m, clutter_m, zone, first_sample, step_m
         yield spokes.place, Fan(*samples, spokes.first_path, ends, rx_height_m[spokes.place])
@@ -70,7 +68,7 @@ def sweep_fans(
 
 def sample_radials(
     site: Site, spokes: Spokes, terrain: "Terrain | None", longest_step_m: float = np.inf
-) -> Iterator[Profiles]:
+) -> Iterator[SampledRadials]:
     """In batches, at steps of about a cell of the terrain. Without any, the ground is level.
 
     Shared radials take more steps, if those would be longer than `longest_step_m`.
@@ -80,7 +78,7 @@ def sample_radials(
             checkpoint()
             some = spokes.take(np.arange(len(spokes.east_m))[start:][:_LEVEL_RADIALS_AT_ONCE])
             never = np.zeros(2 * len(some.east_m), bool)
-            yield Profiles(
+            yield SampledRadials(
                 some, np.arange(0, len(never) + 1, 2), np.zeros(len(never)), never, never
             )
         return
@@ -93,7 +91,7 @@ def sample_radials(
             checkpoint()
             first_sample = starts_of(steps[start:stop] + 1)
             samples = sample_profiles(ground, tracks[start:stop], first_sample)
-            yield Profiles(spokes.take(chosen[start:stop]), first_sample, *samples)
+            yield SampledRadials(spokes.take(chosen[start:stop]), first_sample, *samples)
 
 
 @kernel

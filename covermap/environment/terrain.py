@@ -211,9 +211,8 @@ class Terrain:
             )
             starts = np.broadcast_to(start, end.shape)
             tracks = np.hstack([starts, 4 * middle - end, 2 * end - 4 * middle])
-            tracks[np.isnan(tracks[:, 2] + tracks[:, 3]), 2:] = (
-                0.0  # beyond the projection: level ground
-            )
+            # Beyond the projection, the ground is level.
+            tracks[np.isnan(tracks[:, 2] + tracks[:, 3]), 2:] = 0.0
             yield from self._with_ground(batch, tracks)
 
     def check_covers(self, sites: Sequence[Site]) -> None:

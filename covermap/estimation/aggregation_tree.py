@@ -32,6 +32,8 @@ from covermap.estimation.points import (
 WEIGHT, NOISE, PURITY, RESIDUAL, FEATURES = range(ROWS, ROWS + 5)
 FEW_SITES = 6
 _OWN, _MATE, _OTHER = range(3)
+# Other masts share only the fields on the ground, so their aggregates need not look as narrow.
+_FINEST = 0.0, 0.03, 0.1
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class NodeChoice(NamedTuple):
     kinship: Ints  # of each root
     own: int  # the most nodes of the site itself
     others: int  # and of its mast's other sites, and again of the rest
+    finest: tuple[float, float, float]  # by kinship, the apparent width below which none is split
     chosen: Ints
     widths: Floats
 
@@ -72,22 +75,24 @@ class AggregationTree:
         spans[:, : len(starts)] = starts, np.append(starts, len(site))[1:]
         _grow(self._nodes, self._child, leaves, order, *spans, len(starts))
 
-    def cut(self, site: int, own: int, others: int) -> NodeChoice:
+    def cut(self, site: int, own: int, others: int, *, is_fine: bool) -> NodeChoice:
         """For up to so many nodes of this site and of the rest.
 
         Sites on the same mast matter most, so they have nodes of their own. Many other sites take
-        whatever nodes these leave unused.
+        whatever nodes these leave unused. Unless it `is_fine`, a box far from the other sites'
+        readings takes fewer.
         """
         is_own, masts = self._sites == site, self._nodes[: len(self._sites), MAST]
         is_mate = (masts[:, None] == masts[is_own]).any(axis=1)
         kinship = np.where(is_own, _OWN, np.where(is_mate, _MATE, _OTHER))
+        finest = (0.0, 0.0, 0.0) if is_fine else _FINEST
         room = own + 2 * others + len(kinship)
         chosen, widths = np.empty(room, np.intp), np.empty(room)
-        return NodeChoice(self._nodes, self._child, kinship, own, others, chosen, widths)
+        return NodeChoice(self._nodes, self._child, kinship, own, others, finest, chosen, widths)
 
     def around(self, site: int, box: Floats, own: int, others: int) -> Aggregates:
         """The nodes of such a cut that are finest near `box`: x, y, half width."""
-        cut = self.cut(site, own, others)
+        cut = self.cut(site, own, others, is_fine=True)
         nodes = np.ascontiguousarray(self._nodes[cut.chosen[: choose(cut, box, 1.0)]].T)
         points = nodes[:ROWS]
         matrix = self._covariance.between(points, points)
@@ -166,17 +171,19 @@ def choose(cut: NodeChoice, box: Floats, share: float) -> int:
             for k in range(roots + 1):
                 farthest = k if widths[k] < widths[farthest] else farthest
             chosen[farthest], widths[farthest] = chosen[roots], widths[roots]
-        count += _refine(cut, box, chosen, widths, roots, most)
+        count += _refine(cut, box, chosen, widths, roots, most, cut.finest[kinship])
     return count
 
 
 @kernel_part
-def _refine(cut: NodeChoice, box: Floats, heap: Ints, widths: Floats, roots: int, most: int) -> int:
+def _refine(
+    cut: NodeChoice, box: Floats, heap: Ints, widths: Floats, roots: int, most: int, finest: float
+) -> int:
     """Split the aggregate that subtends most from the box, until there are `most` nodes."""
     for size in range(roots):
         _settle(cut, box, heap, widths, size + 1, size, heap[size])
     size = roots
-    while 0 < size < most and widths[0] >= 0:
+    while 0 < size < most and widths[0] >= finest:
         first = cut.child[heap[0]]
         _settle(cut, box, heap, widths, size, 0, first)
         _settle(cut, box, heap, widths, size + 1, size, first + 1)

@@ -22,10 +22,11 @@ _CERTAIN_SIGMAS = 4.5
 
 
 class Contenders(NamedTuple):
-    """The sites that might cover each place. Both arrays have a row for each place."""
+    """The sites that might cover each place. Each array has a row for each place."""
 
     site: Ints
     margin_sigmas: Floats  # by which the mapped level exceeds the level that the site needs
+    sigma_db: Floats
 
 
 def simulate_coverage(
@@ -40,7 +41,7 @@ def simulate_coverage(
     is_covered = contenders.margin_sigmas.max(axis=1) > _CERTAIN_SIGMAS
     in_doubt = ~is_covered[:, None] & (contenders.margin_sigmas > -_CERTAIN_SIGMAS)
     place, rank = np.nonzero(in_doubt)
-    site, margin = contenders.site[place, rank], contenders.margin_sigmas[place, rank]
+    site, margin, sigma_db = (each[place, rank] for each in contenders)
     mast = number_masts(list(model.sites), model.scene.indoors)[site]
     rng = np.random.default_rng(0)
 
@@ -58,7 +59,9 @@ def simulate_coverage(
                 at, own_margin = place[site == one_site], margin[site == one_site]
                 parts = of_ground[at], of_mast[np.searchsorted(near_mast, at)], normals(len(at))
                 white = sum(map(np.multiply, _sharing(model, one_site), parts))
-                covariance, noise = model.joint(one_site, x_m[at], y_m[at])
+                covariance, noise = model.joint(
+                    one_site, x_m[at], y_m[at], sigma_db[site == one_site]
+                )
                 # A joint covariance uses coarser aggregates than the map, so the margin is carried
                 # over in sigmas, which keeps each place's chance that of the map.
                 margin_db = own_margin * np.sqrt(covariance.diagonal() + noise)

@@ -165,16 +165,19 @@ class FittedModel:
                 level_dbm[own], sigma_db[own] = found.level_dbm, found.sigma_db
         return Estimate(level_dbm, sigma_db, Caveats())
 
-    def joint(self, site: int, x_m: Floats, y_m: Floats) -> tuple[Floats, Floats]:
+    def joint(
+        self, site: int, x_m: Floats, y_m: Floats, sigma_db: Floats | None = None
+    ) -> tuple[Floats, Floats]:
         """The covariance of the errors at a few thousand places, and a new reading's own variance.
 
-        It is that of whichever method `estimate` uses for the site.
+        It is that of whichever method `estimate` uses for the site. It saves time to give the
+        `sigma_db` that `estimate` has found there.
         """
         paths = self.setting.paths(site, x_m, y_m)
         if kriging := self.classical.get(site):
             return kriging.joint(*planar(self.setting, paths))
         group, member = self.membership(site)
-        return group.joint(member, paths, self.prior.budget(paths))
+        return group.joint(member, paths, self.prior.budget(paths), sigma_db)
 
     def loss_posterior(self, site: int, x_m: Floats, y_m: Floats) -> LossPosterior:
         """The site's wall and floor losses, which only the Bayesian method fits."""

@@ -115,10 +115,14 @@ class Group:
             found[:, own] = self.kriging.predict(member, points[:, own], features[:, own])
         return found[0], found[1] + self._noise(points)
 
-    def joint(self, member: int, paths: Paths, budget: Budget) -> tuple[Floats, Floats]:
+    def joint(
+        self, member: int, paths: Paths, budget: Budget, sigma_db: Floats | None
+    ) -> tuple[Floats, Floats]:
         """The covariance of the level's errors between places, and a new reading's own variance."""
         points, features = self._describe(member, paths, budget)
-        return self.kriging.joint(member, points, features), self._noise(points)
+        noise = self._noise(points)
+        variance = None if sigma_db is None else np.maximum(sigma_db**2 - noise, 0)
+        return self.kriging.joint(member, points, features, variance), noise
 
     def loss_posterior(self, member: int, paths: Paths, budget: Budget) -> LossPosterior:
         terms = self.design.trend.terms

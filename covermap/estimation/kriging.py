@@ -53,8 +53,9 @@ class Kriging:
         """The mean and variance of trend and fields together, at points of one site."""
         points, features = np.ascontiguousarray(points), np.ascontiguousarray(features)
         count, fields = len(self.observations), self.covariance
-        nodes = (2 * count,) * 2 if count <= EXACT_UP_TO else (OWN_NODES, OTHER_NODES)
-        cut, trend = self._tree.cut(site, *nodes), self._trend_columns(site)
+        is_exact = count <= EXACT_UP_TO
+        nodes = (2 * count,) * 2 if is_exact else (OWN_NODES, OTHER_NODES)
+        cut, trend = self._tree.cut(site, *nodes, is_fine=is_exact), self._trend_columns(site)
         room = Workspace.of(min(count, len(cut.chosen)), self._terms, trend.shape[1])
         room.places[:ROWS] = points[:, :1] if points.size else 0
         trend = padded(trend, np.float32, spare=2 * MOST_LANES)
@@ -64,8 +65,13 @@ class Kriging:
         weight, mean, change = sums
         return mean / weight, np.maximum(fields.sill * points[SCALE] ** 2 + change / weight, 0)
 
-    def joint(self, site: int, points: Floats, features: Floats) -> Floats:
-        """The covariance between points of one site that is left after the readings."""
+    def joint(
+        self, site: int, points: Floats, features: Floats, variance: Floats | None = None
+    ) -> Floats:
+        """The covariance between points of one site that is left after the readings.
+
+        It saves time to give the `variance` that `predict` has found there.
+        """
         own = int(np.clip(points.shape[1] // 2, *JOINT_NODES))
         is_exact = len(self.observations) <= own
         nodes = (2 * own,) * 2 if is_exact else (own, own // 2)
@@ -75,7 +81,8 @@ class Kriging:
         matrix += trend_error.T @ trend_error - explained.T @ explained
         if not is_exact:
             # Nodes this coarse get the correlations about right, but overstate the variances.
-            shrink = np.sqrt(self.predict(site, points, features)[1] / matrix.diagonal())
+            variance = self.predict(site, points, features)[1] if variance is None else variance
+            shrink = np.sqrt(variance / matrix.diagonal())
             matrix *= shrink[:, None] * shrink
         return matrix
 

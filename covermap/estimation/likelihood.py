@@ -53,9 +53,10 @@ class WhitenedBlock:
         cls, members: VecchiaBlock, observations: Observations, covariance: Covariance
     ) -> Self:
         part = observations[members.index]
-        matrix = whitener(part.covariance(covariance, is_upper=True))
         design, columns = design_matrix(part.site, part.features)
-        return cls(members, part, matrix, matrix @ part.residual_db, matrix @ design, columns)
+        values = np.column_stack([part.residual_db, design])
+        matrix, whitened = whitener(part.covariance(covariance, is_upper=True), values)
+        return cls(members, part, matrix, whitened[:, 0], whitened[:, 1:], columns)
 
     @property
     def own(self) -> slice:
@@ -143,13 +144,14 @@ def cost_gradient(
 def _sensitivity(block: WhitenedBlock, trend: Coefficients) -> Floats:
     """The derivative of the cost by each entry of the block's covariance matrix."""
     residual, spread = block.about_trend(trend)
-    moments = np.outer(residual[block.own], residual)
-    moments += block.design[block.own] @ spread @ block.design.T
+    # These products take much of a fit's time, and a gradient needs few digits.
+    matrix, sides = block.whitener.astype(np.float32), np.column_stack([residual, block.design])
+    own_rows, moments = matrix[block.own], sides[block.own].copy()
+    moments[:, 1:] = moments[:, 1:] @ spread
     # A parent acts on both sides of the conditional, and the block's own readings on one.
-    moments[:, : block.members.parents] *= 2
-    # These two products take most of a fit's time, and a gradient needs few digits.
-    matrix = block.whitener.astype(np.float32)
-    weights = matrix[block.own].T @ (matrix[block.own] - moments.astype(np.float32) @ matrix)
+    sides[: block.members.parents] *= 2
+    weights = own_rows.T @ own_rows
+    weights -= own_rows.T @ moments.astype(np.float32) @ (sides.T.astype(np.float32) @ matrix)
     return (weights + weights.T) / 4
 
 

@@ -17,21 +17,23 @@ from covermap.estimation.cholesky_kernel import SPARE_COLUMNS, factorise, solve_
 _LEAST_PIVOT = 1e-12
 
 
-def whitener(covariance: Floats) -> Floats:
-    """The inverse of the lower Cholesky factor, which makes correlated values independent.
+def whitener(covariance: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The inverse of the lower Cholesky factor, and these values made independent by it.
 
     It is for a few hundred rows at most, and reads only the upper triangle.
     """
-    size, pivots = len(covariance), _LEAST_PIVOT * covariance.diagonal()
-    factor, inverse = padded(covariance, spare=SPARE_COLUMNS), in_lanes(size, size)
-    factorise(factor, pivots, size, size)
+    (size, columns), pivots = values.shape, _LEAST_PIVOT * covariance.diagonal()
+    # The values are a border, which is solved as the factor is found.
+    factor, inverse = padded(covariance, spare=columns + SPARE_COLUMNS), in_lanes(size, size)
+    factor[:, size : size + columns] = values
+    factorise(factor, pivots, size, size + columns)
     np.fill_diagonal(inverse, 1)
     solve_lower(factor, pivots, inverse)
-    return inverse[:, :size]
+    return inverse[:, :size], factor[:, size : size + columns].copy()
 
 
 def whitened(covariance: Floats, values: Floats) -> Floats:
-    """`whitener(covariance) @ values`, for any size."""
+    """The values alone, for any size."""
     factor = cholesky(covariance, lower=True, check_finite=False)
     return solve_triangular(factor, values, lower=True, check_finite=False)
 

@@ -75,11 +75,8 @@ def _measure(
 ) -> None:
     """Fill each place's column of `out`, in the order of `ProfileMetrics`."""
     for i in range(len(places)):
-        profile_m, length_m, at = (
-            ground_m[first_sample[i] : first_sample[i + 1]],
-            distance_m[i],
-            places[i],
-        )
+        profile_m = ground_m[first_sample[i] : first_sample[i + 1]]
+        length_m, at = distance_m[i], places[i]
         out[0, at], out[1, at] = _edges(profile_m, length_m, tx_height_m, rx_height_m[i], k_factor)
         lowest_m, total_m = math.inf, -(profile_m[0] + profile_m[-1]) / 2
         for height_m in profile_m:

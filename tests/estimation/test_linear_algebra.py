@@ -19,7 +19,9 @@ def covariance(size, rank=None):
 def test_the_whitener_is_the_inverse_of_the_cholesky_factor_at_any_size(size):
     matrix = covariance(size)
     expected = np.linalg.inv(np.linalg.cholesky(matrix))
-    np.testing.assert_allclose(whitener(np.triu(matrix)), expected, atol=1e-9)
+    found, whitened = whitener(np.triu(matrix), values := matrix[:, ::2])
+    np.testing.assert_allclose(found, expected, atol=1e-9)
+    np.testing.assert_allclose(whitened, expected @ values, atol=1e-9)
 
 
 def test_a_singular_covariance_has_a_root_with_no_spare_column():

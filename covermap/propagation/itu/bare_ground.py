@@ -37,10 +37,8 @@ class BareGround(NamedTuple):
 
     @classmethod
     def under(cls, paths: Paths, radius_km: float) -> Self:
-        found, tx_height_m = (
-            np.empty((len(cls._fields), paths.x_m.size)),
-            float(paths.site.height_m),
-        )
+        found = np.empty((len(cls._fields), paths.x_m.size))
+        tx_height_m = float(paths.site.height_m)
         for places, fan in paths.fans(with_clutter=False):
             at = np.arange(fan.steps.max() + 1.0)
             inverse = 1 / np.maximum(at, 1)

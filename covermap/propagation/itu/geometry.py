@@ -94,10 +94,8 @@ class ItuGeometry:
     @cached_property
     def ends(self) -> tuple[End, End]:
         paths, horizons = self.paths, self.horizons
-        slopes, rise_m = (
-            (horizons.tx_slope, horizons.rx_slope),
-            paths.rx_altitude_m - paths.tx_altitude_m,
-        )
+        slopes = horizons.tx_slope, horizons.rx_slope
+        rise_m = paths.rx_altitude_m - paths.tx_altitude_m
         tx_mrad, rx_mrad = horizons_mrad(*slopes, rise_m, paths.length_km, self.radius_km)
         tx_km = paths.along_km[horizons.tx_sample]
         rx_km = paths.length_km - paths.along_km[horizons.rx_sample]
