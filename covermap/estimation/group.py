@@ -21,6 +21,8 @@ from covermap.estimation.setting import Setting
 from covermap.estimation.trend_prior import TrendPrior
 from covermap.propagation.levels import Budget
 
+_READINGS_AT_ONCE = 65_536
+
 
 class LossPosterior(NamedTuple):
     """What is known of a site's wall and floor losses, and how readings at places bear on them."""
@@ -110,9 +112,10 @@ class Group:
         # A map is for the average device.
         features = observed.features * (1 - self.design.trend.is_device)[:, None]
         for member in np.unique(site).tolist():
-            checkpoint()
-            own = site == member
-            found[:, own] = self.kriging.predict(member, points[:, own], features[:, own])
+            own = np.flatnonzero(site == member)
+            for some in np.array_split(own, -(-len(own) // _READINGS_AT_ONCE)):
+                checkpoint()
+                found[:, some] = self.kriging.predict(member, points[:, some], features[:, some])
         return found[0], found[1] + self._noise(points)
 
     def joint(

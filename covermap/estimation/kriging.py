@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 
 from covermap.core.arrays import Flags, Floats, Ints
 from covermap.core.lanes import MOST_LANES, padded
+from covermap.core.tasks import checkpoint
 from covermap.estimation.aggregation_tree import FEW_SITES, AggregationTree
 from covermap.estimation.covariance import Covariance
 from covermap.estimation.kriging_kernel import Workspace, krige_blocks
@@ -172,6 +173,7 @@ class Kriging:
             def count(tree: KDTree, at: Floats) -> Ints:
                 return tree.query_ball_point(at, 1.6 * half_m, p=np.inf, return_length=True)
 
+            checkpoint()
             own = count(own_places, centres)
             is_split = own > crowd
             # Other sites matter less, so their readings may be aggregated within the short range.

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from covermap.core.arrays import Floats, Ints
+from covermap.core.tasks import checkpoint
 from covermap.estimation.observations import Observations
 from covermap.estimation.points import MAST, X, Y
 
@@ -69,6 +70,7 @@ def _blocks_in_order(order: Ints, xy_m: Floats) -> Iterator[VecchiaBlock]:
         so_far = np.concatenate([order[:done], *blocks])
         tree, start = KDTree(xy_m[so_far]), done
         for block in blocks:
+            checkpoint()
             # Every reading's nearest neighbour, then every reading's second nearest, and so on.
             ranked = tree.query(xy_m[block], k=20)[1].T.ravel()
             earlier = ranked[ranked < start]
