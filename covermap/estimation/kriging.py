@@ -73,7 +73,10 @@ class Kriging:
 
         It saves time to give the `variance` that `predict` has found there.
         """
-        own = int(np.clip(points.shape[1] // 2, *JOINT_NODES))
+        count = points.shape[1]
+        own = int(np.clip(count // 2, *JOINT_NODES))
+        if variance is not None:  # then only the correlations among these places are needed
+            own = min(own, OTHER_NODES + 2 * count)
         is_exact = len(self.observations) <= own
         nodes = (2 * own,) * 2 if is_exact else (own, own // 2)
         explained, design, columns = self._unexplained(site, points, features, *nodes)
