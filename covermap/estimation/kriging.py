@@ -33,6 +33,7 @@ SCREENED_SHARE, _NARROW_RAD = 2 / 3, 0.125
 CROWD, CROWD_AMONG_MANY = 40, 110
 # The least and the most nodes of a site behind a covariance between places, by how many they are.
 JOINT_NODES = EXACT_UP_TO, 800
+_LEAST_JOINT_NODES = 48
 # Among more sites than this, the errors of the others' trends count only as far as they go with the
 # site's own.
 EXACT_TRENDS_UP_TO = 4
@@ -76,7 +77,7 @@ class Kriging:
         count = points.shape[1]
         own = int(np.clip(count // 2, *JOINT_NODES))
         if variance is not None:  # then only the correlations among these places are needed
-            own = min(own, OTHER_NODES + 2 * count)
+            own = min(own, _LEAST_JOINT_NODES + count)
         is_exact = len(self.observations) <= own
         nodes = (2 * own,) * 2 if is_exact else (own, own // 2)
         explained, design, columns = self._unexplained(site, points, features, *nodes)
