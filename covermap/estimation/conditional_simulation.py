@@ -41,7 +41,8 @@ def simulate_coverage(
     is_covered = contenders.margin_sigmas.max(axis=1) > _CERTAIN_SIGMAS
     in_doubt = ~is_covered[:, None] & (contenders.margin_sigmas > -_CERTAIN_SIGMAS)
     place, rank = np.nonzero(in_doubt)
-    site, margin, sigma_db = (each[place, rank] for each in contenders)
+    site, margin = contenders.site[place, rank], contenders.margin_sigmas[place, rank]
+    sigma_db = contenders.sigma_db[place, rank]
     mast = number_masts(list(model.sites), model.scene.indoors)[site]
     rng = np.random.default_rng(0)
 

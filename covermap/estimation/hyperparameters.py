@@ -59,7 +59,7 @@ class Hyperparameters:
             return replace(self, scores=scores).cost(observations, blocks, trend_prior)
 
         bounds = [SCORE_RANGE] * len(self.scores)
-        options = {"maxfun": 60, "gtol": 0.03, "ftol": 6e-6 * slack, "maxcor": 20}
+        options = {"maxfun": 60, "gtol": 0.03, "ftol": 2e-6 * slack, "maxcor": 20}
         best = minimize(objective, self.scores, jac=True, bounds=bounds, options=options)
         return replace(self, scores=best.x)
 

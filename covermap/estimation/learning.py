@@ -18,7 +18,7 @@ from covermap.estimation.vecchia import sample_blocks
 
 # The covariance is learned from this many blocks of about a hundred readings; the trend from all.
 SAMPLED_BLOCKS = 32
-_HASTY_BLOCKS, _HASTY_SLACK = 8, 10
+_HASTY_BLOCKS, _HASTY_SLACK = 8, 30
 _ROUNDS, _CENSORED_SWEEPS = 3, 3
 PER_MEAN = ["prior_dbm", "screened_dbm", "extra_variance", "surprise"]
 
