@@ -106,10 +106,9 @@ def beside_script(folders: list[Path], flags: list[str], scratch: Path) -> None:
 
 def beside_checkout(folders: list[Path], other: Path, scratch: Path) -> None:
     command("demo", "--out", demo := scratch / "demo")
-    jobs = {
-        "The demo's map, first run": ("map", *input_flags(demo)),
-        "The demo's map": ("map", *input_flags(demo)),
-    }
+    files = {"sites": "sites.csv", "survey": "simulated-survey.csv", "terrain": "terrain.tif"}
+    mapping = "map", *(part for kind, name in files.items() for part in (f"--{kind}", demo / name))
+    jobs = {"The demo's map, first run": mapping, "The demo's map": mapping}
     for folder in folders:
         plan = "plan", *input_flags(folder), "--count", 20
         jobs |= {f"20 stops on {folder.name}, first run": plan, f"20 stops on {folder.name}": plan}

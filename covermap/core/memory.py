@@ -12,7 +12,7 @@ from covermap.core.machine import usable_memory_bytes
 VARIABLE = "COVERMAP_MAX_MEMORY_GIB"
 GIB = 2**30
 
-_PROGRAM_BYTES = 0.45 * GIB  # the libraries, the compiled kernels and the tiles under way
+_PROGRAM_BYTES = 0.55 * GIB  # the libraries, the compiled kernels and the tiles under way
 _SITE_BYTES = 250_000
 _READING_BYTES = 1500
 

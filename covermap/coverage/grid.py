@@ -37,6 +37,7 @@ TILE_SIZE, _MIN_TILE_SIZE = 256, 32
 _TILES_PER_THREAD = 8
 _LEVELS_WORTH_SHARING = 4_000_000  # a tile of fewer takes a few seconds at most
 _BLOCK_CELLS = 32
+_WHOLE_CELLS_SHARE = 0.95  # of the room, since the cells at the edges are counted whole
 _CELL_BYTES, _VALUE_BYTES = 6, 4  # for finding a map's holes, and for a band that is held in memory
 
 
@@ -163,13 +164,17 @@ def lay_out_grid(
         if model.scene.indoors:
             cell_m = max(cell_m, min(INDOOR_CELL_M, _round_up(across_m / MIN_CELLS_ACROSS)))
         notes.append(Note("assumed", f"No cell size was given. Cells are {cell_m:g} m wide."))
+    if readings is None:
+        readings = int(model.readings["heard"].sum() + model.readings["unheard"].sum())
+    memory.check_memory(sites=len(model.sites), readings=readings)
+    spare_bytes = memory.spare_bytes(sites=len(model.sites), readings=readings)
+    cell_bytes = _CELL_BYTES + in_memory * _VALUE_BYTES * (len(BANDS) + len(extras))
+    check_size(region, cell_m, max_cells, room_cells=_WHOLE_CELLS_SHARE * spare_bytes / cell_bytes)
     grid = cut_into_cells(model, region, cell_m, criterion, max_cells)
     grid = replace(
         grid, extra_bands=extras, notes=(*notes, *noise_notes(model.sites), *culling_notes(model))
     )
-    if readings is None:
-        readings = int(model.readings["heard"].sum() + model.readings["unheard"].sum())
-    _check_room(grid, readings, options.radius_km if options.area is None else None, in_memory)
+    _check_room(grid, spare_bytes, cell_bytes, options.radius_km if options.area is None else None)
     return grid
 
 
@@ -219,14 +224,17 @@ def cut_into_cells(
     )
 
 
-def check_size(area: BaseGeometry, cell_m: float, max_cells: int) -> None:
-    """Refuse a grid of too many cells, and name a cell size that would fit."""
+def check_size(
+    area: BaseGeometry, cell_m: float, max_cells: int, room_cells: float = math.inf
+) -> None:
+    """Refuse too many cells, and name a size that would fit, in memory for `room_cells` too."""
     west, south, east, north = area.bounds
     width_m, height_m = east - west, north - south
     finest_m = max(
         math.sqrt(width_m * height_m / max_cells), max(width_m, height_m) / MAX_CELLS_ACROSS
     )
     if cell_m < finest_m:
+        finest_m = max(finest_m, math.sqrt(width_m * height_m / max(room_cells, 1)))
         raise LimitError(
             f"Cells of {cell_m:g} m over {width_m / 1000:,.1f} by {height_m / 1000:,.1f} km "
             f"are too many: the limit is {max_cells:,} cells, and {MAX_CELLS_ACROSS:,} across. "
@@ -234,15 +242,12 @@ def check_size(area: BaseGeometry, cell_m: float, max_cells: int) -> None:
         )
 
 
-def _check_room(grid: Grid, readings: int, radius_km: float | None, in_memory: bool) -> None:
+def _check_room(grid: Grid, spare_bytes: float, cell_bytes: int, radius_km: float | None) -> None:
     """Refuse a map that needs too much memory, and name a cell size and a radius that would fit."""
-    sites, cells = len(grid.site_ids), math.prod(grid.shape)
-    memory.check_memory(sites=sites, readings=readings)
-    spare_bytes = memory.spare_bytes(sites=sites, readings=readings)
-    cell_bytes = _CELL_BYTES + in_memory * _VALUE_BYTES * len(grid.bands)
+    cells = math.prod(grid.shape)
     if (share := spare_bytes / (cells * cell_bytes)) >= 1:
         return
-    share *= 0.95  # for the cells at the edges, which are counted whole
+    share *= _WHOLE_CELLS_SHARE
     advice = (
         f"Use cells of {_round_up(grid.cell_m / math.sqrt(share)):g} m or more, or a smaller area"
     )

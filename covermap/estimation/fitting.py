@@ -23,7 +23,7 @@ from covermap.estimation.options import Averaging, FitOptions, ModelOptions
 from covermap.estimation.revision import Revision
 from covermap.estimation.setting import Setting
 from covermap.estimation.site_discovery import find_sites
-from covermap.estimation.summary import fit_notes
+from covermap.estimation.summary import fit_notes, update_notes
 from covermap.inputs.building import check_on_plan
 from covermap.inputs.span import within_span
 from covermap.inputs.survey import join_surveys, match_survey
@@ -49,6 +49,8 @@ class ModelInputs:
         Tables from `load_survey`. A generator is not read unless the readings are needed.
     fit_options
         Which readings to use, and how to average them.
+    known
+        Local means that the surveys are to be added to, among which a fix is judged as stray.
     """
 
     def __init__(
@@ -57,7 +59,9 @@ class ModelInputs:
         options: ModelOptions,
         surveys: Iterable[Table] = (),
         fit_options: FitOptions | None = None,
+        known: DataFrame = NO_MEANS,
     ) -> None:
+        self._known_m = known[["x_m", "y_m"]].to_numpy(float).T
         self._sites, self._options, self._surveys = sites, options, surveys
         self.fit_options = fit_options or FitOptions()
 
@@ -78,9 +82,10 @@ class ModelInputs:
             return None
         sites, scene = self.setting.sites, self.setting.scene
         # Each file is matched alone first, so that an error names the file and its line.
-        table, *others = (match_survey(each, sites, scene.frame) for each in self._in_span)
+        match = partial(match_survey, sites=sites, frame=scene.frame, known_m=self._known_m)
+        table, *others = map(match, self._in_span)
         if others:
-            table = match_survey(join_surveys([table, *others]), sites, scene.frame)
+            table = match(join_surveys([table, *others]))
         if scene.floor_plan is None:
             return table
         x_m, y_m = table.rows[["x_m", "y_m"]].to_numpy(float).T
@@ -147,7 +152,7 @@ def update_fitted(
     tasks: Tasks = in_turn,
 ) -> FittedModel:
     """The model with more readings, which are averaged as its own were."""
-    inputs = ModelInputs(model.setting, model.setting.options, surveys, fit_options)
+    inputs = ModelInputs(model.setting, model.setting.options, surveys, fit_options, model.readings)
     if model.readings.empty:
         return inputs.fit(tasks=tasks)
     if inputs.fit_options.averaging not in (model.averaging, FitOptions.averaging):
@@ -162,7 +167,7 @@ def update_fitted(
     means = merge_means(model.readings, new, setting, model.averaging)
     updated, outdated = fit_means(setting, means, model, tasks), set(fit_notes(model))
     kept = (note for note in model.survey_notes if note not in outdated)
-    notes = [*kept, *inputs.survey.notes, *notes, *fit_notes(updated)]
+    notes = [*kept, *inputs.survey.notes, *notes, *update_notes(model, new), *fit_notes(updated)]
     return replace(updated, averaging=model.averaging, survey_notes=tuple(dict.fromkeys(notes)))
 
 

@@ -9,12 +9,14 @@ from pandas.util import hash_pandas_object
 
 from covermap.estimation.design import GroupDesign, GroupSurvey
 from covermap.estimation.group import Group
-from covermap.estimation.learning import rescreen
+from covermap.estimation.learning import Learned, rescreen
 from covermap.estimation.setting import Setting
 
 # Hyperparameters are learned again once more than this share of the local means came after them.
 # That is when a survey has grown by a quarter.
 RELEARN_SHARE = 0.2
+# And once the readings' errors are this many times too large or too small for the covariance.
+MOST_MISFIT = 1.08
 SAME_PRIOR_DB = 0.01
 _PLACE_AND_LEVEL = ["site", "device", "x_m", "y_m", "floor", "height_m", "level_dbm", "unheard"]
 
@@ -37,13 +39,16 @@ class Revision:
         before, after = (_hashes(each[_PLACE_AND_LEVEL]) for each in (self.before, self.after))
         _, was_at, is_at = np.intersect1d(before, after, return_indices=True)
         revised = learned.revised + max(len(before), len(after)) - len(is_at)
-        if len(is_at) and revised <= RELEARN_SHARE * len(after):
+        # Each new reading can change one mean. If more have changed, some were withdrawn.
+        has_only_grown = len(before) - len(is_at) <= _readings(self.after) - _readings(self.before)
+        if len(is_at) and has_only_grown and revised <= RELEARN_SHARE * len(after):
             design = GroupDesign.of(setting, design.sites, self.after, design.scale)
             survey = design.observe(setting, self.after)
             drift_db = np.abs(survey.prior_dbm[is_at] - learned.prior_dbm[was_at]).max()
             if drift_db <= SAME_PRIOR_DB and self._has_same_terms(survey):
-                learned = learned if self.is_unchanged else rescreen(survey, learned)
-                return Group.condition(survey, replace(learned, revised=revised))
+                kept = learned if self.is_unchanged else rescreen(survey, learned)
+                if _misfit(kept) <= max(_misfit(learned), np.log(MOST_MISFIT)):
+                    return Group.condition(survey, replace(kept, revised=revised))
         return Group.fit(setting, design.sites, self.after)
 
     def _has_same_terms(self, survey: GroupSurvey) -> bool:
@@ -53,6 +58,15 @@ class Revision:
             for t in (self.group.design.trend, survey.design.trend)
         )
         return was == now
+
+
+def _misfit(learned: Learned) -> float:
+    """How far the leave-one-out errors are from their expected size, in natural logarithm."""
+    return abs(float(np.log(max(learned.surprise.mean(), 1e-9)))) / 2
+
+
+def _readings(means: DataFrame) -> int:
+    return int(means["heard"].sum() + means["unheard"].sum())
 
 
 def _hashes(means: DataFrame) -> np.ndarray:

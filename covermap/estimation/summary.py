@@ -3,10 +3,12 @@
 from typing import Any
 
 import numpy as np
+from pandas import DataFrame
 
 from covermap.core.arrays import Floats
 from covermap.core.constants import Z_90
 from covermap.core.notes import Note
+from covermap.core.text import some_quoted
 from covermap.estimation.classical import MIN_READINGS
 from covermap.estimation.discrepancy import find_discrepancies
 from covermap.estimation.fitted import FittedModel
@@ -100,6 +102,20 @@ def fit_notes(model: FittedModel) -> list[Note]:
     return notes + (_classical_notes(model) if model.setting.method != "bayesian" else [])
 
 
+def update_notes(earlier: FittedModel, new: DataFrame) -> list[Note]:
+    """What the user should know of adding these local means to a model that had some."""
+    had, added = (int((each["heard"] + each["unheard"]).sum()) for each in (earlier.readings, new))
+    notes = [Note("info", f"The model had {had:,} readings, and an update added {added:,}.")]
+    if devices := sorted(set(new["device"]) - set(earlier.readings["device"])):
+        text = (
+            "The update has a device or campaign that the model had not seen: "
+            f"{some_quoted([name or 'unnamed' for name in devices])}. A map is for the average "
+            "device, however few its readings, so one that reads high or low shifts the whole map."
+        )
+        notes.append(Note("warning", text))
+    return notes
+
+
 def _group_notes(model: FittedModel, group: Group) -> list[Note]:
     sites, known = group.design.sites, group.kriging.observations
     names = _names(model, sites)
@@ -120,10 +136,10 @@ def _group_notes(model: FittedModel, group: Group) -> list[Note]:
             f"No spatial structure was found in the readings of {names}: this is the tuned prior."
         )
         notes.append(Note("info", text))
-    if revised := group.learned.revised:
+    if (revised := group.learned.revised) and model.setting.method == "bayesian":
         text = (
             f"The covariance of {names} was kept from an earlier fit. {revised:,} of the "
-            f"{len(known):,} local means have changed since, and it is learned again past a fifth."
+            f"{len(known):,} local means are new or have changed since."
         )
         notes.append(Note("info", text))
     if group.outliers:

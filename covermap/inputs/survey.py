@@ -168,8 +168,13 @@ def load_survey(
     return _noting_if_empty(with_utc_times(table, options))
 
 
-def match_survey(table: Table, sites: Sequence[Site], frame: Frame) -> Table:
-    """Name every reading's site, and add its place in the frame as `x_m` and `y_m`."""
+def match_survey(
+    table: Table, sites: Sequence[Site], frame: Frame, known_m: Floats | None = None
+) -> Table:
+    """Name every reading's site, and add its place in the frame as `x_m` and `y_m`.
+
+    `known_m` has the x and the y of any earlier readings, which count among the rest of the fixes.
+    """
     if table.sole_site is not None and len(sites) > 1:
         named = table.rows.get("site", pd.Series(index=table.rows.index, dtype="str"))
         table = replace(table, rows=table.rows.assign(site=named.fillna(table.sole_site)))
@@ -185,7 +190,8 @@ def match_survey(table: Table, sites: Sequence[Site], frame: Frame) -> Table:
             f"Add a site column with the ids of the site list: {some_quoted(ids)}."
         )
     distance_m = positions.nearest_site_m(x_m, y_m, sites)
-    stray = outlying_fixes(distance_m)
+    earlier_m = () if known_m is None else positions.nearest_site_m(known_m[0], known_m[1], sites)
+    stray = outlying_fixes(np.append(distance_m, earlier_m))[: len(distance_m)]
     kept = ~stray & (site >= 0)
     columns = {name: table.rows[name].to_numpy() for name in ("lat", "lon") if name in table.rows}
     columns |= {"site": ids[site], "x_m": x_m, "y_m": y_m}
@@ -199,7 +205,9 @@ def match_survey(table: Table, sites: Sequence[Site], frame: Frame) -> Table:
     positions.refuse_out_of_reach(table, x_m[kept], y_m[kept], frame)
     if kept.any() and (typical_m := np.median(distance_m[kept])) > STRAY_GAP_M:
         text = f"Half of the readings are {typical_m / 1000:,.0f} km or more from every site."
-        table = table.noting(Note("warning", f"{text} Check the positions of both."))
+        table = table.noting(
+            Note("warning", f"{text} Check the positions in {table.name} and the site list.")
+        )
     return _noting_if_empty(table)
 
 

@@ -46,12 +46,13 @@ def test_the_covariance_is_kept_until_the_survey_has_grown_by_a_quarter(tmp_path
     model = CoverageModel(sites()).fit(readings[:200])
     first = covariance(model)
     assert covariance(model.update(readings[200:230])) == first
-    assert "30 of the 230 local means have changed" in texts(model)
+    assert "30 of the 230 local means are new" in texts(model)
 
     model.save(tmp_path / "m.covermodel")
     loaded = covermap.load_model(tmp_path / "m.covermodel")
     assert loaded.fitted.groups[0].fingerprint == model.fitted.groups[0].fingerprint
     assert covariance(loaded.update(readings[230:250])) == first
+    assert "had 230 readings, and an update added 20" in texts(loaded)
     assert "30 of the" not in texts(loaded)
 
     fresh = CoverageModel(sites()).fit(readings)
@@ -109,3 +110,37 @@ def test_nothing_is_kept_from_a_fit_with_another_prior_or_other_sites(change):
     fresh = CoverageModel(**{"sites": sites()} | change).fit(readings).fitted
     revised = fit_means(fresh.setting, fresh.readings, earlier)
     assert revised.groups[0].fingerprint == fresh.groups[0].fingerprint
+
+
+def test_readings_that_do_not_suit_the_covariance_have_it_learned_again_as_they_come_and_go():
+    good, noisy = survey(scatter(400)), survey(scatter(60, seed=3), noise_db=15)
+    model = CoverageModel(sites()).fit(good)
+    first = covariance(model)
+    assert covariance(model.update(noisy)) == covariance(
+        CoverageModel(sites()).fit(pd.concat([good, noisy]))
+    )
+    clean = CoverageModel(sites()).fit(good).fitted
+    assert (
+        fit_means(clean.setting, clean.readings, model.fitted).groups[0].learned.covariance == first
+    )
+
+
+def test_withdrawn_readings_leave_nothing_behind():
+    readings = survey(scatter(200))
+    earlier = CoverageModel(sites()).fit(readings).fitted
+    fresh = CoverageModel(sites()).fit(readings[:197]).fitted
+    revised = fit_means(fresh.setting, fresh.readings, earlier)
+    assert revised.groups[0].fingerprint == fresh.groups[0].fingerprint
+
+
+def test_a_fix_is_stray_among_all_the_readings_and_not_only_the_new():
+    model = CoverageModel(sites()).fit(survey(scatter(100)))
+    model.update(survey(scatter(3) + 200_000))
+    assert len(model.readings) == 100
+    assert "beyond the rest" in texts(model)
+
+
+def test_a_new_device_is_named():
+    model = CoverageModel(sites()).fit(survey(scatter(100), device="phone"))
+    with pytest.warns(covermap.CovermapWarning, match="had not seen: 'scanner'"):
+        model.update(survey(scatter(3, seed=2), device="scanner"))

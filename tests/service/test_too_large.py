@@ -48,6 +48,16 @@ def test_the_cell_size_and_the_radius_that_are_advised_fit(spare):
             grid_of(model, **larger)
 
 
+def test_the_advice_for_too_many_cells_fits_the_memory_too(spare):
+    model = CoverageModel(pd.DataFrame([SITE]), "free-space")
+    spare(20)
+    with pytest.raises(CovermapError, match="are too many") as refusal:
+        grid_of(model, radius_km=20, cell_m=1)
+    assert (
+        grid_of(model, radius_km=20, cell_m=advised("cells of N m", str(refusal.value))).cell_m < 30
+    )
+
+
 def test_a_map_in_memory_needs_room_for_every_band(spare):
     model = CoverageModel(pd.DataFrame([SITE]), "free-space")
     spare(20)
