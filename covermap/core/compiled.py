@@ -36,13 +36,14 @@ def njit(**options: Any) -> Callable[[Any], Any]:
             times = [source.stat().st_mtime, *(_changed_at.get(name, 0) for name in imported)]
             # A file dated in the future would otherwise be compiled on every run.
             _changed_at[function.__module__] = max(times) if max(times) <= time.time() else 0
-        if is_jitted(compiled) and (folder := compiled.stats.cache_path):
+        if not is_jitted(compiled):
+            return compiled
+        if folder := compiled.stats.cache_path:
             for index in Path(folder).glob(f"{source.stem}.{function.__name__}-*.nbi"):
                 with suppress(OSError):  # another process may have removed it first
                     if index.stat().st_mtime < _changed_at[function.__module__]:
                         index.unlink()
-        if is_jitted(compiled):
-            _compile_once_for_constants(compiled)
+        _compile_once_for_constants(compiled)
         return compiled
 
     return decorate

@@ -17,7 +17,8 @@ from covermap.estimation.design import means_by_group
 from covermap.estimation.fitted import FittedModel, planar
 from covermap.estimation.group import Group
 from covermap.estimation.linear_algebra import one_thread
-from covermap.estimation.local_means import NO_MEANS, local_means, merge_means
+from covermap.estimation.local_means import NO_MEANS, local_means
+from covermap.estimation.merged_means import merge_means
 from covermap.estimation.neighbours import group_radios, neighbourhoods
 from covermap.estimation.options import Averaging, FitOptions, ModelOptions
 from covermap.estimation.revision import Revision

@@ -9,31 +9,23 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from covermap.core.arrays import Flags, Floats, Ints
+from covermap.core.arrays import Floats, Ints
 from covermap.core.lanes import MOST_LANES, padded
-from covermap.core.tasks import checkpoint
-from covermap.estimation.aggregation_tree import FEW_SITES, AggregationTree
+from covermap.estimation.aggregation_tree import AggregationTree
+from covermap.estimation.block_layout import EXACT_UP_TO, BlockLayout, box_around
 from covermap.estimation.covariance import Covariance
 from covermap.estimation.kriging_kernel import Workspace, krige_blocks
 from covermap.estimation.likelihood import Coefficients
 from covermap.estimation.linear_algebra import carried_root, one_thread, square_root, whitened
 from covermap.estimation.observations import Observations, design_matrix
-from covermap.estimation.points import ROWS, SCALE, SITE, X, Y, mast_m
-from covermap.estimation.quadtree import Quadtree
+from covermap.estimation.points import ROWS, SCALE, SITE, X, Y
 
-# Up to this many readings are kriged exactly, as one block.
-EXACT_UP_TO = 400
-# Nodes in a block's system: the site's own, and other sites'.
+# The most nodes in a block's system: the site's own, and other sites'.
 OWN_NODES, OTHER_NODES = 144, 96
-# A block that is screened by near readings has this share of them.
-SCREENED_SHARE, _NARROW_RAD = 2 / 3, 0.125
-# A block is split while more readings of a site than this lie within 1.6 half widths of its centre.
-CROWD, CROWD_AMONG_MANY = 40, 110
 # The least and the most nodes of a site behind a covariance between places, by how many they are.
 JOINT_NODES = EXACT_UP_TO, 800
-_LEAST_JOINT_NODES = 48
+_LEAST_FOR_CORRELATIONS = 48
 # Among more sites than this, the errors of the others' trends count only as far as they go with the
 # site's own.
 EXACT_TRENDS_UP_TO = 4
@@ -44,11 +36,10 @@ class Kriging:
         self, observations: Observations, covariance: Covariance, trend: Coefficients
     ) -> None:
         self.observations, self.covariance, self.trend = observations, covariance, trend
-        self._terms, self._sites = len(observations.features), len(np.unique(observations.site))
-        # Like the cached properties, these are left behind when the model is sent to a worker.
-        self._quadtrees: dict[int, tuple[Quadtree, Floats]] = {}
+        self._terms = len(observations.features)
 
     def __reduce__(self) -> tuple[Any, ...]:
+        """The trees are left behind when the model is sent to a worker."""
         return Kriging, (self.observations, self.covariance, self.trend)
 
     def predict(self, site: int, points: Floats, features: Floats) -> tuple[Floats, Floats]:
@@ -61,7 +52,7 @@ class Kriging:
         room = Workspace.of(min(count, len(cut.chosen)), self._terms, trend.shape[1])
         room.places[:ROWS] = points[:, :1] if points.size else 0
         trend = padded(trend, np.float32, spare=2 * MOST_LANES)
-        (quadtree, node_shares), sums = self._blocks(site), np.zeros((3, points.shape[1]))
+        (quadtree, node_shares), sums = self._blocks[site], np.zeros((3, points.shape[1]))
         routes, shadowing = quadtree.route(points[X], points[Y]), (fields.sill, fields.constants)
         krige_blocks(sums, routes, node_shares, points, features, cut, trend, *shadowing, room)
         weight, mean, change = sums
@@ -77,7 +68,7 @@ class Kriging:
         count = points.shape[1]
         own = int(np.clip(count // 2, *JOINT_NODES))
         if variance is not None:  # then only the correlations among these places are needed
-            own = min(own, _LEAST_JOINT_NODES + count)
+            own = min(own, _LEAST_FOR_CORRELATIONS + count)
         is_exact = len(self.observations) <= own
         nodes = (2 * own,) * 2 if is_exact else (own, own // 2)
         explained, design, columns = self._unexplained(site, points, features, *nodes)
@@ -104,7 +95,7 @@ class Kriging:
         Gives their whitened covariances with its nodes, the part of their design that the nodes do
         not interpolate, and which of the trend's coefficients those rows are for.
         """
-        nodes = self._tree.around(site, _box(points[[X, Y]], 1.0), own, others)
+        nodes = self._tree.around(site, box_around(points[[X, Y]]), own, others)
         count, terms = len(nodes.residual_db), self._terms
         # One more row for each term stands for the place's own feature.
         design, columns = design_matrix(
@@ -136,62 +127,5 @@ class Kriging:
         )
 
     @cached_property
-    def _places(self) -> KDTree:
-        return KDTree(self.observations.points[[X, Y]].T)
-
-    def _blocks(self, site: int) -> tuple[Quadtree, Floats]:
-        """A site's blocks, and the share of the most nodes that each one needs."""
-        if site not in self._quadtrees:
-            quadtree = self._grow_quadtree(site)
-            shares = np.where(self._is_screened(site, quadtree.boxes), SCREENED_SHARE, 1.0)
-            self._quadtrees[site] = quadtree, shares
-        return self._quadtrees[site]
-
-    def _is_screened(self, site: int, boxes: Floats) -> Flags:
-        """Whether near readings screen each block from the far ones.
-
-        A block is within the short range only among readings. Near the mast, though, it spans
-        many bearings, and the polar fields tie it to readings along each of them.
-        """
-        own = np.flatnonzero(self.observations.site == site)
-        if len(self.observations) <= EXACT_UP_TO or not len(own):
-            return np.zeros(len(boxes), bool)
-        from_mast_m = np.linalg.norm(
-            boxes[:, :2] - mast_m(self.observations.points[:, own[0]]), axis=1
-        )
-        return boxes[:, 2] <= np.minimum(
-            self.covariance.shortest.range_m, _NARROW_RAD * from_mast_m
-        )
-
-    def _grow_quadtree(self, site: int) -> Quadtree:
-        xy_m, owner = self.observations.points[[X, Y]], self.observations.site
-        if len(owner) <= EXACT_UP_TO:
-            return Quadtree(_box(xy_m, 1.0), lambda centres, _: np.zeros(len(centres), bool))
-        own_places = KDTree(xy_m.T[owner == site])
-
-        # Readings of many sites at one spot count as one place.
-        crowd = CROWD_AMONG_MANY if self._sites > FEW_SITES else CROWD
-        others_crowd = crowd * max(1, self._sites - FEW_SITES)
-
-        def is_crowded(centres: Floats, half_m: float) -> Flags:
-            def count(tree: KDTree, at: Floats) -> Ints:
-                return tree.query_ball_point(at, 1.6 * half_m, p=np.inf, return_length=True)
-
-            checkpoint()
-            own = count(own_places, centres)
-            is_split = own > crowd
-            # Other sites matter less, so their readings may be aggregated within the short range.
-            if half_m > self.covariance.shortest.range_m:
-                rest = ~is_split
-                is_split[rest] = count(self._places, centres[rest]) - own[rest] > others_crowd
-            return is_split
-
-        return Quadtree(_box(xy_m, 4.0), is_crowded)
-
-
-def _box(xy_m: Floats, widen: float) -> Floats:
-    """The centre and half width of a square around the places."""
-    if not xy_m.size:
-        return np.array([0.0, 0.0, 1.0])
-    low, high = xy_m.min(axis=1), xy_m.max(axis=1)
-    return np.append((low + high) / 2, widen * max(np.max(high - low) / 2, 1.0))
+    def _blocks(self) -> BlockLayout:
+        return BlockLayout(self.observations, self.covariance.shortest.range_m)

@@ -8,12 +8,11 @@ from pandas import DataFrame
 
 from covermap.core.arrays import Flags, Floats, Ints
 from covermap.core.constants import LIGHT_M_PER_US
-from covermap.core.errors import LimitError
 from covermap.core.notes import Note
 from covermap.core.tasks import checkpoint
 from covermap.estimation.options import Averaging
 from covermap.estimation.setting import Setting
-from covermap.inputs.local import COUNT_PREFIX, wall_counts
+from covermap.inputs.local import wall_counts
 from covermap.inputs.rsrp import to_carrier_db
 from covermap.inputs.sites import site_indices
 from covermap.inputs.table import Table
@@ -64,7 +63,7 @@ def local_means(
     device, devices = _devices(rows, notes)
 
     floor = rows["floor"].to_numpy(int) if setting.scene.indoors else np.zeros(len(rows), int)
-    cell, first = _number_cells(setting, site, device, floor, height_m, x_m, y_m)
+    cell, first = number_cells(setting, site, device, floor, height_m, x_m, y_m)
     is_outlier = _outliers_in_cell(level_dbm, cell)
     if is_outlier.any():
         text = (
@@ -96,52 +95,6 @@ def local_means(
     if setting.scene.indoors:
         columns |= {name: np.bincount(cell, n) / count for name, n in wall_counts(survey).items()}
     return DataFrame(columns), notes
-
-
-def merge_means(
-    old: DataFrame, new: DataFrame, setting: Setting, averaging: Averaging
-) -> DataFrame:
-    """The local means of two surveys together. One that only one survey has stays as it is."""
-    rows = pd.concat([old, new], ignore_index=True)
-    device, devices = pd.factorize(rows["device"], sort=True)
-    if len(devices) > MAX_DEVICES:
-        raise LimitError(
-            f"With these readings the model would have {len(devices)} devices or campaigns, and "
-            f"offsets are fitted for up to {MAX_DEVICES}. Fit it again to all the readings."
-        )
-    rows["floor_dbm"] = rows.groupby("site")["floor_dbm"].transform("first")
-    site, *place = (rows[name].to_numpy() for name in ("site", "floor", "height_m", "x_m", "y_m"))
-    cell, first = _number_cells(setting, site, device, *place)
-    merged = rows.iloc[first].reset_index(drop=True)
-    if (is_shared := np.bincount(cell)[cell] > 1).any():
-        for name, values in _pooled(rows[is_shared], cell[is_shared], averaging).items():
-            merged.loc[values.index, name] = values
-    return merged
-
-
-def _pooled(rows: DataFrame, cell: Ints, averaging: Averaging) -> dict[str, pd.Series]:
-    """The columns that change when local means of one cell become one, by the cell's number."""
-
-    def total(values: pd.Series) -> pd.Series:
-        return values.groupby(cell).sum()
-
-    def mean(values: pd.Series, weight: pd.Series) -> pd.Series:
-        return total(values * weight) / total(weight * values.notna())
-
-    heard, level_dbm = rows["heard"], rows["level_dbm"]
-    mean_dbm = mean(level_dbm, heard)
-    squares = total(rows["scatter_db"] ** 2 * (heard - 1))
-    squares += total((level_dbm - mean_dbm[cell].to_numpy()) ** 2 * heard)
-    if averaging == "linear":
-        mean_dbm = 10 * np.log10(mean(10 ** (level_dbm / 10), heard))
-    places = rows.filter(regex=f"^(x_m|y_m|height_m|{COUNT_PREFIX}.*)$")
-    return {name: mean(values, heard + rows["unheard"]) for name, values in places.items()} | {
-        "level_dbm": mean_dbm,
-        "scatter_db": np.sqrt(squares / (total(heard) - 1).where(total(heard) > 1)),
-        "heard": total(heard),
-        "unheard": total(rows["unheard"]),
-        "from_loss": rows["from_loss"].groupby(cell).all(),
-    }
 
 
 def _rows_by_site(site: Ints, among: Flags | bool = True) -> Iterator[tuple[int, Ints]]:
@@ -235,7 +188,7 @@ def _devices(rows: DataFrame, notes: list[Note]) -> tuple[Ints, np.ndarray]:
     return np.zeros(len(rows), int), np.array([""], object)
 
 
-def _number_cells(
+def number_cells(
     setting: Setting, site: Ints, device: Ints, floor: Ints, height_m: Floats, *xy_m: Floats
 ) -> tuple[Ints, Ints]:
     """The number of each row's local mean, and the first row that has each number."""
