@@ -3,6 +3,7 @@
 This is the slow step. What it gives is enough to repeat the second, `Group.condition`, exactly.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -34,7 +35,13 @@ class Learned:
     screened_dbm: Floats  # its level or, if some of its readings were not heard, a stand-in
     extra_variance: Floats  # added to the noise of a censored reading or an outlier
     surprise: Floats  # its squared leave-one-out error, in variances
+    first_surprise: float  # its mean when the covariance was learned
     revised: int = 0  # how many local means have changed since the covariance was learned
+
+    @property
+    def misfit(self) -> float:
+        """The size of the leave-one-out errors, as a multiple of their size at first."""
+        return math.sqrt(mean_surprise(self.surprise) / self.first_surprise)
 
     def __getitem__(self, index: Ints) -> Self:
         return replace(self, **{name: getattr(self, name)[index] for name in PER_MEAN})
@@ -84,7 +91,12 @@ def rescreen(survey: GroupSurvey, kept: Learned) -> Learned:
         known, surprise, _ = _screen(survey, known, kept.covariance)
         if _is_settled(survey, before, known):
             break
-    return _learned(survey, kept.covariance, kept.site_scale, known, surprise)
+    found = _learned(survey, kept.covariance, kept.site_scale, known, surprise)
+    return replace(found, first_surprise=kept.first_surprise)
+
+
+def mean_surprise(surprise: Floats) -> float:
+    return max(float(surprise.mean()), 1e-9) if len(surprise) else 1.0
 
 
 def _screen(
@@ -124,4 +136,5 @@ def _learned(
         screened_dbm=survey.expected_dbm + known.residual_db,
         extra_variance=known.extra_variance,
         surprise=surprise,
+        first_surprise=mean_surprise(surprise),
     )

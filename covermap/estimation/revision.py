@@ -9,13 +9,13 @@ from pandas.util import hash_pandas_object
 
 from covermap.estimation.design import GroupDesign, GroupSurvey
 from covermap.estimation.group import Group
-from covermap.estimation.learning import Learned, rescreen
+from covermap.estimation.learning import rescreen
 from covermap.estimation.setting import Setting
 
 # Hyperparameters are learned again once more than this share of the local means came after them.
 # That is when a survey has grown by a quarter.
 RELEARN_SHARE = 0.2
-# And once the readings' errors are this many times too large or too small for the covariance.
+# And once the leave-one-out errors are this many times larger or smaller than they were then.
 MOST_MISFIT = 1.08
 SAME_PRIOR_DB = 0.01
 _PLACE_AND_LEVEL = ["site", "device", "x_m", "y_m", "floor", "height_m", "level_dbm", "unheard"]
@@ -47,7 +47,7 @@ class Revision:
             drift_db = np.abs(survey.prior_dbm[is_at] - learned.prior_dbm[was_at]).max()
             if drift_db <= SAME_PRIOR_DB and self._has_same_terms(survey):
                 kept = learned if self.is_unchanged else rescreen(survey, learned)
-                if _misfit(kept) <= max(_misfit(learned), np.log(MOST_MISFIT)):
+                if 1 / MOST_MISFIT <= kept.misfit <= MOST_MISFIT:
                     return Group.condition(survey, replace(kept, revised=revised))
         return Group.fit(setting, design.sites, self.after)
 
@@ -58,11 +58,6 @@ class Revision:
             for t in (self.group.design.trend, survey.design.trend)
         )
         return was == now
-
-
-def _misfit(learned: Learned) -> float:
-    """How far the leave-one-out errors are from their expected size, in natural logarithm."""
-    return abs(float(np.log(max(learned.surprise.mean(), 1e-9)))) / 2
 
 
 def _readings(means: DataFrame) -> int:

@@ -24,7 +24,7 @@ from covermap.estimation.design import GroupDesign, SurveyScale, means_by_group
 from covermap.estimation.fitted import FittedModel
 from covermap.estimation.fitting import assemble
 from covermap.estimation.group import Group
-from covermap.estimation.learning import PER_MEAN, Learned
+from covermap.estimation.learning import PER_MEAN, Learned, mean_surprise
 from covermap.estimation.linear_algebra import one_thread
 from covermap.estimation.options import Averaging, ModelOptions
 from covermap.estimation.revision import SAME_PRIOR_DB
@@ -156,6 +156,7 @@ def _group_record(group: Group) -> dict[str, Any]:
         "members": [{"site": site, "scale": scale} for site, scale in members],
         "survey_scale": group.design.scale._asdict(),
         "revised": group.learned.revised,
+        "first_surprise": group.learned.first_surprise,
     }
 
 
@@ -166,6 +167,9 @@ def _group_from(
     learned = Learned(
         covariance=Covariance({name: float(record["covariance"][name]) for name in HYPERPRIORS}),
         site_scale=np.array([member["scale"] for member in record["members"]], float),
+        first_surprise=float(
+            record.get("first_surprise", mean_surprise(means["surprise"].to_numpy()))
+        ),
         revised=int(record.get("revised", 0)),
         **{name: means[name].to_numpy(float) for name in PER_MEAN},
     )
@@ -192,6 +196,7 @@ def _check_whole(saved: dict[str, Any], table: pd.DataFrame, sites: int) -> None
     positive = [value for group in saved["groups"] for value in group["covariance"].values()]
     positive += [member["scale"] for member in members]
     positive += [m for group in saved["groups"] for m in group.get("survey_scale", {}).values()]
+    positive += [group.get("first_surprise", 1) for group in saved["groups"]]
     positive += [site["frequency_mhz"] for site in saved["sites"]]
     numbers = table[["x_m", "y_m", "height_m", *PER_MEAN]].to_numpy(float)
     if not (
