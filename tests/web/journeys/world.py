@@ -90,7 +90,10 @@ def _zoom(page):
 def _latest(page, kind):
     project = page.get_by_label("Project", exact=True).input_value()
     jobs = page.request.get(f"v1/projects/{project}/{kind}").json()
-    return page.request.get(f"v1/{kind}/{jobs[-1]['id']}").json()
+    # A map is drawn before it is done.
+    while (job := page.request.get(f"v1/{kind}/{jobs[-1]['id']}").json())["status"] == "running":
+        page.wait_for_timeout(200)
+    return job
 
 
 def _level_dbm(page, made, x_m, y_m):
@@ -127,6 +130,7 @@ def _save_and_map(page):
     _press(page, "Save site")
     _press(page, "Make the map")
     expect(page.locator(_COVERAGE).first).to_be_attached(timeout=180_000)
+    expect(page.locator("#accuracy .folding")).to_be_attached(timeout=180_000)
     made = _latest(page, "maps")
     [site] = made["summary"]["sites"]
     assert (site["lat"], site["lon"]) == pytest.approx((46.05, 14.51), abs=0.01)
