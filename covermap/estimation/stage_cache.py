@@ -20,6 +20,7 @@ from covermap.core.version import __version__
 from covermap.environment.contents import scene_digest
 from covermap.environment.paths import Paths
 from covermap.estimation import staleness
+from covermap.estimation.block_layout import EXACT_UP_TO
 from covermap.estimation.cell_table import CellTable, TileCells
 from covermap.estimation.fitted import Estimate, FittedModel
 from covermap.propagation.features import Feature
@@ -165,7 +166,9 @@ class _SiteStages:
         return kept
 
     def _probe(self, marks: dict[str, int], floor_dbm: Floats) -> Floats:
-        if staleness.has_moved_widely(self._kept, floor_dbm, self._estimate):
+        # Probes are cheap in a small survey, but in a large one they solve nearly every block.
+        is_large = self._fit.x_m.size > EXACT_UP_TO
+        if is_large and staleness.has_moved_widely(self._kept, floor_dbm, self._estimate):
             return np.full(self._kept.cells.size, np.inf, np.float32)
         fit, site, own = self._fit, self._model.sites[self._site], self._fit.site == self._site
         landmarks = staleness.landmarks(self._tile, site, fit.x_m[own], fit.y_m[own])
