@@ -4,11 +4,9 @@ Whole blocks of the area are held out. Neighbouring readings are so strongly cor
 holding out single ones would understate any method's error.
 """
 
-import io
 from dataclasses import asdict, dataclass
 from functools import partial
 from typing import Any
-from zipfile import BadZipFile
 
 import numpy as np
 import pandas as pd
@@ -22,6 +20,7 @@ from covermap.core.digest import digest
 from covermap.core.tasks import Tasks, in_turn
 from covermap.core.version import __version__
 from covermap.coverage.bands import required_dbm
+from covermap.estimation.cell_table import CellTable
 from covermap.estimation.fitted import FittedModel
 from covermap.estimation.local_means import NOISE_MARGIN_DB
 from covermap.estimation.setting import Setting
@@ -135,21 +134,13 @@ def _predictions(
     if cache is None:
         return list(tasks(work, zip(surveys)))
     keys = [f"check/{digest(FORMAT, __version__, each.fingerprint(setting))}" for each in surveys]
-    found = [_recall(cache, key) for key in keys]
+    found = [CellTable.parse(cache.get(key)).arrays.get("predictions") for key in keys]
     missing = [k for k, each in enumerate(found) if each is None]
     for k, each in zip(missing, tasks(work, ((surveys[k],) for k in missing)), strict=True):
-        np.savez(file := io.BytesIO(), predictions=each)
-        cache.put(keys[k], file.getvalue())
+        scored = np.flatnonzero(surveys[k].is_scored)
+        cache.put(keys[k], CellTable(scored, {"predictions": each}).to_bytes())
         found[k] = each
     return [each for each in found if each is not None]
-
-
-def _recall(cache: ByteCache, key: str) -> Floats | None:
-    """None as well for an entry that is damaged."""
-    try:
-        return np.load(io.BytesIO(cache.get(key) or b""))["predictions"]
-    except (BadZipFile, EOFError, KeyError, ValueError):
-        return None
 
 
 def _truth(means: DataFrame, threshold_dbm: Floats) -> DataFrame:

@@ -154,13 +154,9 @@ def is_zero(_: Any, lanes: Any) -> Any:
     """Whether every lane is."""
 
     def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        others, bits = (
-            builder.fcmp_ordered("!=", arguments[0], arguments[0].type(None)),
-            lanes.count,
-        )
-        return builder.icmp_unsigned(
-            "==", builder.bitcast(others, ir.IntType(bits)), ir.IntType(bits)(0)
-        )
+        others = builder.fcmp_ordered("!=", arguments[0], arguments[0].type(None))
+        bits = ir.IntType(lanes.count)
+        return builder.icmp_unsigned("==", builder.bitcast(others, bits), bits(0))
 
     return types.boolean(lanes), emit
 

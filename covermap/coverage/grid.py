@@ -25,7 +25,7 @@ from covermap.coverage.options import GridOptions
 from covermap.environment.frame import Frame
 from covermap.estimation.fitted import FittedModel
 from covermap.estimation.fitting import ModelInputs
-from covermap.estimation.local_means import NO_MEANS
+from covermap.estimation.local_means import NO_MEANS, count_readings
 from covermap.propagation.criterion import Criterion, choose_criterion
 from covermap.propagation.noise import noise_notes
 
@@ -165,7 +165,7 @@ def lay_out_grid(
             cell_m = max(cell_m, min(INDOOR_CELL_M, _round_up(across_m / MIN_CELLS_ACROSS)))
         notes.append(Note("assumed", f"No cell size was given. Cells are {cell_m:g} m wide."))
     if readings is None:
-        readings = int(model.readings["heard"].sum() + model.readings["unheard"].sum())
+        readings = count_readings(model.readings)
     memory.check_memory(sites=len(model.sites), readings=readings)
     spare_bytes = memory.spare_bytes(sites=len(model.sites), readings=readings)
     cell_bytes = _CELL_BYTES + in_memory * _VALUE_BYTES * (len(BANDS) + len(extras))

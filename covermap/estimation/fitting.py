@@ -97,14 +97,12 @@ class ModelInputs:
         """The model before any reading."""
         return fit_means(self.setting, NO_MEANS)
 
-    def fit(
-        self, fetch: Fetch | None = None, tasks: Tasks = in_turn, earlier: FittedModel | None = None
-    ) -> FittedModel:
-        """The model with all the readings, if there are any. `fit_means` explains `earlier`."""
+    def fit(self, fetch: Fetch | None = None, tasks: Tasks = in_turn) -> FittedModel:
+        """The model with all the readings, if there are any."""
         if self.survey is None:
             return self.before_readings(fetch)
         setting, averaging = self.setting_for(fetch), self.fit_options.averaging
-        return fit_survey(setting, self.survey, averaging, earlier=earlier, tasks=tasks)
+        return fit_survey(setting, self.survey, averaging, tasks=tasks)
 
     def before_readings(self, fetch: Fetch | None = None) -> FittedModel:
         """`unfitted`, with any layers fetched for its use."""
@@ -138,7 +136,7 @@ def fit_survey(
     earlier: FittedModel | None = None,
     tasks: Tasks = in_turn,
 ) -> FittedModel:
-    """Average a matched survey into local means, and fit them."""
+    """Average a matched survey into local means, and fit them. `fit_means` explains `earlier`."""
     check_memory(sites=len(setting.sites), readings=len(survey.rows))
     means, notes = local_means(survey, setting, averaging)
     model = fit_means(setting, means, earlier, tasks)

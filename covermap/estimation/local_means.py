@@ -97,6 +97,11 @@ def local_means(
     return DataFrame(columns), notes
 
 
+def count_readings(means: DataFrame) -> int:
+    """How many readings, heard or not, lie behind these local means."""
+    return int((means["heard"] + means["unheard"]).sum())
+
+
 def _rows_by_site(site: Ints, among: Flags | bool = True) -> Iterator[tuple[int, Ints]]:
     rows = np.flatnonzero(np.broadcast_to(among, site.shape))
     for index, own in pd.Series(rows).groupby(site[rows]).indices.items():

@@ -10,6 +10,7 @@ from pandas.util import hash_pandas_object
 from covermap.estimation.design import GroupDesign, GroupSurvey
 from covermap.estimation.group import Group
 from covermap.estimation.learning import rescreen
+from covermap.estimation.local_means import count_readings
 from covermap.estimation.setting import Setting
 
 # Hyperparameters are learned again once more than this share of the local means came after them.
@@ -40,7 +41,8 @@ class Revision:
         _, was_at, is_at = np.intersect1d(before, after, return_indices=True)
         revised = learned.revised + max(len(before), len(after)) - len(is_at)
         # Each new reading can change one mean. If more have changed, some were withdrawn.
-        has_only_grown = len(before) - len(is_at) <= _readings(self.after) - _readings(self.before)
+        added = count_readings(self.after) - count_readings(self.before)
+        has_only_grown = len(before) - len(is_at) <= added
         if len(is_at) and has_only_grown and revised <= RELEARN_SHARE * len(after):
             design = GroupDesign.of(setting, design.sites, self.after, design.scale)
             survey = design.observe(setting, self.after)
@@ -58,10 +60,6 @@ class Revision:
             for t in (self.group.design.trend, survey.design.trend)
         )
         return was == now
-
-
-def _readings(means: DataFrame) -> int:
-    return int(means["heard"].sum() + means["unheard"].sum())
 
 
 def _hashes(means: DataFrame) -> np.ndarray:

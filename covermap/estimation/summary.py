@@ -13,6 +13,7 @@ from covermap.estimation.classical import MIN_READINGS
 from covermap.estimation.discrepancy import find_discrepancies
 from covermap.estimation.fitted import FittedModel
 from covermap.estimation.group import Group
+from covermap.estimation.local_means import count_readings
 from covermap.estimation.prior_choice import why_chosen
 from covermap.estimation.track_record import track_record
 
@@ -104,7 +105,7 @@ def fit_notes(model: FittedModel) -> list[Note]:
 
 def update_notes(earlier: FittedModel, new: DataFrame) -> list[Note]:
     """What the user should know of adding these local means to a model that had some."""
-    had, added = (int((each["heard"] + each["unheard"]).sum()) for each in (earlier.readings, new))
+    had, added = count_readings(earlier.readings), count_readings(new)
     notes = [Note("info", f"The model had {had:,} readings, and an update added {added:,}.")]
     if devices := sorted(set(new["device"]) - set(earlier.readings["device"])):
         text = (

@@ -109,7 +109,7 @@ class _Held:
     """What a function holds that cannot change: its frozen dataclasses, and all that names a file.
 
     The client and a worker number these alike, in the order of the function's pickle. So a fitted
-    group comes back with the client's own setting, and not with a copy that has a worker's paths.
+    model comes back with the client's own setting, and not with a copy that has a worker's paths.
     """
 
     def __init__(self, memo: dict[int, Any], named: list[Any]) -> None:

@@ -112,9 +112,11 @@ def _frame_from(saved: dict[str, Any]) -> Frame:
 
 
 def _averaging_from(saved: dict[str, Any]) -> Averaging:
-    """Before format 3, only a note told of it."""
-    by_power = any("averaged by power" in note["text"] for note in saved["survey_notes"])
-    return "linear" if saved.get("averaging", "linear" if by_power else "db") == "linear" else "db"
+    if "averaging" in saved:
+        by_power = saved["averaging"] == "linear"
+    else:  # before format 3, only a note told of it
+        by_power = any("averaged by power" in note["text"] for note in saved["survey_notes"])
+    return "linear" if by_power else "db"
 
 
 def _options_record(setting: Setting) -> dict[str, Any]:

@@ -21,6 +21,7 @@ from covermap.coverage.stored import StoredMap
 from covermap.coverage.summary import summarise
 from covermap.coverage.zones import PEOPLE_COLUMNS, people_covered
 from covermap.estimation.fitted import FittedModel
+from covermap.estimation.local_means import count_readings
 from covermap.estimation.summary import describe_fit
 from covermap.exports.map_points import position_keys, readings_on_floor
 from covermap.exports.report.notes import merge_notes
@@ -122,7 +123,7 @@ def _indoors(model: FittedModel, grid: Grid, described: Facts) -> Facts:
         "floors": model.floors,
         "georeferenced": model.scene.frame.georeferenced,
         "bounds_m": array_bounds(*grid.shape, grid.transform),
-        "readings": int((means["heard"] + means["unheard"]).sum()),
+        "readings": count_readings(means),
         "partitions": fitted_partitions(model, described),
     }
 
