@@ -32,10 +32,10 @@ _TINY = 1e-12
 
 @kernel_part
 def _decay(apart: Lanes, per_length: float) -> Lanes:
-    """exp(-apart * per_length) to 3e-7, as a short series squared four times."""
-    t = min(apart * (per_length / 16), 1.25)
+    """exp(-apart * per_length) to 1e-8, as a short series squared five times."""
+    t = min(apart * (per_length / 32), 20 / 32)
     e = 1.0 - t * (1.0 - t * (1 / 2 - t * (1 / 6 - t * (1 / 24 - t * (1 / 120)))))
-    for _ in range(4):
+    for _ in range(5):
         e *= e
     return e
 

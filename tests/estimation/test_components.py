@@ -40,7 +40,7 @@ def by_formula(ground, polar):
 def test_three_ground_components_and_one_polar_follow_their_formula():
     found, points = in_lanes(20, 20), padded(POINTS)
     fill_covariance(found, points, 20, points, 20, False, constants(GROUND, POLAR))
-    assert found[:, :20] == pytest.approx(by_formula(GROUND, POLAR), abs=1e-5)
+    assert found[:, :20] == pytest.approx(by_formula(GROUND, POLAR), abs=1e-6)
 
 
 def test_their_gradient_is_in_the_order_of_the_table():

@@ -69,6 +69,7 @@ def test_new_readings_reuse_every_prior_and_the_same_readings_every_level(tmp_pa
     assert newly_kept(model, shelf) == {"prior": 2, "level": 2}
     assert newly_kept(model.fit(readings(A=20, B=20)), shelf) == {"level": 2}
     assert not newly_kept(model.fit(readings(A=20, B=20)), shelf)
+    assert newly_kept(model.fit(readings(A=30, B=20)), shelf) == {"level": 1}
 
     grid = grid_of(model.fit(readings(A=40, B=20)), radius_km=1.5, cell_m=250)
     kept = StageCache.of(model.fitted, shelf)
