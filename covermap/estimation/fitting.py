@@ -17,7 +17,7 @@ from covermap.estimation.design import means_by_group
 from covermap.estimation.fitted import FittedModel, planar
 from covermap.estimation.group import Group
 from covermap.estimation.linear_algebra import one_thread
-from covermap.estimation.local_means import NO_MEANS, local_means
+from covermap.estimation.local_means import NO_MEANS, count_readings, local_means
 from covermap.estimation.merged_means import merge_means
 from covermap.estimation.neighbours import group_radios, neighbourhoods
 from covermap.estimation.options import Averaging, FitOptions, ModelOptions
@@ -161,6 +161,8 @@ def update_fitted(
         )
     if inputs.survey is None:
         return model
+    readings = count_readings(model.readings) + len(inputs.survey.rows)
+    check_memory(sites=len(model.sites), readings=readings)
     setting = inputs.setting_for()
     new, notes = local_means(inputs.survey, setting, model.averaging, model.readings)
     means = merge_means(model.readings, new, setting, model.averaging)

@@ -79,6 +79,17 @@ def test_python_is_told_how_many_sites_or_readings_would_fit(spare):
     memory.check_memory(sites=1, readings=int(advised("About N readings", str(refusal.value))))
 
 
+@pytest.fixture
+def surveyed():
+    return CoverageModel(pd.DataFrame([SITE])).fit(pd.DataFrame(readings(20)))
+
+
+def test_an_update_is_refused_for_all_its_readings_together(surveyed, spare):
+    spare(1)
+    with pytest.raises(CovermapError, match="1 site with 1,020 readings"):
+        surveyed.update(pd.DataFrame(readings(1000, seed=1)))
+
+
 def test_the_command_refuses_before_it_fits(spare, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     pd.DataFrame([SITE]).to_csv("sites.csv", index=False)
